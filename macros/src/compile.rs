@@ -33,7 +33,9 @@ pub fn compile(input: TokenStream) -> Result<TokenStream> {
         Group(query) => {
             let name = path.clone().into_iter().last().map(|name| name.to_string()).unwrap_or_default();
             let (plan, resolved, owned) = translate(&model, Anchor { name, table }, query.stream())?;
-            Ok(emit::query::expression(&path, &plan, &resolved.facts, &emit::decode::decoder(&resolved.shape), owned))
+            let (marker, decoder) =
+                (quote!(<#path as ::precast::__private::Stored>::Model), emit::decode::decoder(&resolved.shape));
+            Ok(emit::query::expression(&marker, &path.to_string(), &plan, &resolved.facts, &decoder, owned))
         }
         _ => Err(misused()),
     }

@@ -2,7 +2,9 @@
 
 use proc_macro2::Span;
 use quote::ToTokens;
-pub use syn::{Error, Result};
+pub use syn::Error;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Returns an error that marks the given tokens.
 macro_rules! bail {

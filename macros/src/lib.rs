@@ -9,6 +9,8 @@ mod emit;
 mod ir;
 mod layout;
 mod model;
+#[cfg(feature = "raw-sql")]
+mod raw;
 mod resolve;
 mod sql;
 mod syntax;
@@ -31,6 +33,12 @@ pub fn model(arguments: TokenStream, item: TokenStream) -> TokenStream {
 #[proc_macro]
 pub fn query(input: TokenStream) -> TokenStream {
     expression(compile::forward(input.into()))
+}
+
+#[cfg(feature = "raw-sql")]
+#[proc_macro]
+pub fn sql(input: TokenStream) -> TokenStream {
+    expression(raw::forward(input.into()))
 }
 
 #[doc(hidden)]

@@ -24,16 +24,19 @@ pub fn column(index: &TokenStream, ty: Ty, nullable: bool, scale: Option<u8>, la
 pub fn decoder(shape: &Shape) -> TokenStream {
     let mut anonymous = Vec::new();
     let (row, result) = (hidden("row"), result(shape, &mut anonymous));
-    let definitions = anonymous.iter().enumerate().map(|(at, fields)| {
-        let (name, names) =
-            (anonymous_name(at), fields.iter().map(|field| paths::field_ident(field, Span::call_site())));
-        let types = (0..fields.len()).map(|at| Ident::new(&format!("T{at}"), Span::call_site()));
-        quote!(::precast::__anonymous! { #name #(#names #types #fields)* })
-    });
+    let definitions = anonymous.iter().enumerate().map(|(at, fields)| anonymous_struct(at, fields));
     quote!(|#row| { #(#definitions)* #result })
 }
 
-fn anonymous_name(index: usize) -> Ident {
+/// The definition of the struct for a `new { .. }`.
+pub fn anonymous_struct(index: usize, fields: &[String]) -> TokenStream {
+    let (name, names) =
+        (anonymous_name(index), fields.iter().map(|field| paths::field_ident(field, Span::call_site())));
+    let types = (0..fields.len()).map(|at| Ident::new(&format!("T{at}"), Span::call_site()));
+    quote!(::precast::__anonymous! { #name #(#names #types #fields)* })
+}
+
+pub fn anonymous_name(index: usize) -> Ident {
     Ident::new(&if index == 0 { "Anonymous".into() } else { format!("Anonymous{}", index + 1) }, Span::call_site())
 }
 

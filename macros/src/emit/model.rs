@@ -27,21 +27,24 @@ pub fn expand(arguments: TokenStream, mut module: ItemMod, place: &str) -> Token
     let Declared { model, structs, conversions, errors, .. } = declared;
 
     let mut code = TokenStream::new();
-    let mut forward = |table: usize, body: TokenStream| {
-        let (name, ItemStruct { ident, vis, .. }) =
-            (Ident::new(&format!("__precast_{unique}_{table}"), Span::call_site()), &structs[table]);
+    let mut forward = |ident: &Ident, visibility: &Visibility, body: TokenStream| {
+        let name = Ident::new(&format!("__precast_{unique}_{}", ident.unraw()), Span::call_site());
         code.extend(quote! {
             #[doc(hidden)] #[macro_export] #[allow(non_local_definitions)]
             macro_rules! #name { ($path:tt $query:tt) => { #body }; }
             #[doc(hidden)] #[allow(unused_imports)]
-            #vis use #name as #ident;
+            #visibility use #name as #ident;
         });
     };
+    let for_raw_sql = Ident::new("__precast_sql", Span::call_site());
     if let Err(error) = errors.finish() {
         // A query on a broken model has nothing to add, so it expands to a value whose type is the error.
         let is_first = |at: &usize| structs[..*at].iter().all(|earlier| earlier.ident != structs[*at].ident);
         let tables: Vec<_> = (0..structs.len()).filter(is_first).collect();
-        tables.iter().for_each(|&table| forward(table, quote!(::precast::__private::broken! { $path })));
+        for item in tables.iter().map(|&table| &structs[table]) {
+            forward(&item.ident, &item.vis, quote!(::precast::__private::broken! { $path::__broken() }));
+        }
+        forward(&for_raw_sql, &visibility, quote!(::precast::__private::broken! { $path::SCHEMA }));
         code.extend(broken(error, tables.iter().map(|&table| &structs[table])));
     } else {
         // One group for all tables, which the compiler shares and a query does not look into.
@@ -49,9 +52,10 @@ pub fn expand(arguments: TokenStream, mut module: ItemMod, place: &str) -> Token
             Delimiter::Bracket,
             source.iter().map(|text| Literal::string(text).into_token_stream()).collect(),
         );
-        for table in 0..structs.len() {
-            forward(table, quote!(::precast::__private::compile! { #fingerprint #source #table $path $query }));
-        }
+        let compile =
+            |table: usize| quote!(::precast::__private::compile! { #fingerprint #source #table $path $query });
+        structs.iter().enumerate().for_each(|(table, item)| forward(&item.ident, &item.vis, compile(table)));
+        forward(&for_raw_sql, &visibility, compile(0));
         code.extend(marker(&model, &visibility));
         code.extend(
             structs.iter().enumerate().map(|(index, item)| table_impl(TableId(index), &model.tables[index], item)),
@@ -185,7 +189,7 @@ fn fragment_helpers(declared: &mut Declared) -> TokenStream {
         };
         let helpers = helpers.iter().map(|resolve::Helper { name, params, body }| {
             let params = params.iter().filter_map(declaration);
-            quote!(#[doc(hidden)] pub fn #name #generics(#(#params),*) -> ::precast::__private::Value<'static> { let value = #body.into_owned(); value })
+            quote!(#[doc(hidden)] pub fn #name #generics(#(#params),*) -> ::precast::__private::Value<'static> { #[allow(unused_imports)] use ::precast::__private::Lend as _; let value = #body.into_owned(); value })
         });
         let check = Ident::new(&format!("__precast_{index}"), Span::call_site());
         // The types in the signature count as used, though nothing else names them.

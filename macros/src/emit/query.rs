@@ -121,16 +121,30 @@ fn checks(facts: &Facts, anchor: &str) -> TokenStream {
     code
 }
 
-/// The block that builds the query. `anchor` is the path of a table of the model.
-pub fn expression(anchor: &TokenStream, plan: &Plan, facts: &Facts, decoder: &TokenStream, owned: bool) -> TokenStream {
-    let (checks, plan) = (checks(facts, &anchor.to_string()), plan.expression());
+/// The block that builds the query. `model` is its marker type, and `anchor` the table path that led to it.
+pub fn expression(
+    model: &TokenStream,
+    anchor: &str,
+    plan: &Plan,
+    facts: &Facts,
+    decoder: &TokenStream,
+    owned: bool,
+) -> TokenStream {
+    let (checks, plan) = (checks(facts, anchor), plan.expression());
     let (statements, arguments) = facts.host.code();
     let owned = owned.then(|| quote!(.into_owned()));
     let (values, parts) =
         (Literal::usize_unsuffixed(facts.host.values.len()), Literal::usize_unsuffixed(facts.host.optional_parts));
     let query = hidden("query");
+    let lend = (!facts.host.values.is_empty() || !statements.is_empty()).then(|| {
+        quote!(
+            #[allow(unused_imports)]
+            use ::precast::__private::Lend as _;
+        )
+    });
     quote!({
-        type __Model = <#anchor as ::precast::__private::Stored>::Model;
+        type __Model = #model;
+        #lend
         #checks
         #statements
         let #query = ::precast::__private::Compiled::<__Model, _, #values, #parts>::new(#plan, #arguments, #decoder) #owned;

@@ -15,6 +15,8 @@ use std::collections::HashMap;
 pub use declare::{Conversion, Declared, declare};
 use precast_common::{Dialect, Naming, Storage, Type};
 pub use types::DeclaredType;
+#[cfg(feature = "raw-sql")]
+pub use {attributes::list, relations::table_named};
 
 /// A table's position in its model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

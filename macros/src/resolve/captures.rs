@@ -46,6 +46,8 @@ pub struct Capture {
     pub prelude: TokenStream,
     pub at: Tokens,
     pub is_place: bool,
+    /// Its type, where its form shows that.
+    pub evident_type: Option<Type>,
     /// Whether what it borrows is gone before the query is.
     pub short_lived: bool,
     pub block: BlockId,
@@ -105,6 +107,19 @@ pub fn operand(expr: &Expr) -> TokenStream {
     }
 }
 
+fn evident_type(expr: &Expr) -> Option<Type> {
+    match &expr.kind {
+        Kind::Literal(literal) => {
+            Untyped::Literal { literal: literal.clone(), negative: false, at: expr.tokens.clone() }.own_type()
+        }
+        Kind::Format(_) => Some(Type::Text),
+        Kind::And(_) | Kind::Or(_) | Kind::Matches(..) => Some(Type::Bool),
+        Kind::Block(_, value) | Kind::If(_, value, _) => evident_type(value),
+        Kind::Match(_, arms) => evident_type(&arms.first()?.body),
+        _ => None,
+    }
+}
+
 /// Whether its value may borrow from a temporary that it makes itself.
 fn borrows_temporary(expr: &Expr) -> bool {
     let is_lasting = |expr: &Expr| match &expr.direct().kind {
@@ -138,6 +153,7 @@ impl Resolver<'_> {
             at: expr.tokens.clone(),
             is_place: is_part || expr.is_place(),
             short_lived: !uses.variables.is_empty() || is_part && !expr.is_place() || borrows_temporary(expr),
+            evident_type: evident_type(expr),
             block: self.facts.host.current,
             element: None,
             site: self.site(expr, &uses.variables)?,

@@ -95,6 +95,7 @@ impl Resolver<'_> {
                 _ => return Ok(None),
             },
             Kind::Indirect(inner) if matches!(inner.kind, Kind::Literal(_) | Kind::Tuple(_)) => self.eval(inner)?,
+            Kind::Block(bindings, value) if bindings.is_empty() => self.eval(value)?,
             Kind::Path(_) => return expr.as_name().map_or(Ok(None), |name| self.variable(name, expr)),
             Kind::Tuple(items) => Val::tuple(items.iter().map(|item| self.selected(item)).collect::<Result<Vec<_>>>()?),
             Kind::Call(function, arguments) => match (function.as_name(), &arguments[..]) {

@@ -32,7 +32,8 @@ impl Untyped {
             }),
             Self::Some(inner) => inner.own_type(),
             Self::Case(_, arms) => arms.iter().filter_map(Self::own_type).max_by_key(|ty| (ty.is_float(), ty.rank())),
-            Self::None(_) | Self::Capture(_) => None,
+            Self::Capture(capture) => capture.evident_type,
+            Self::None(_) => None,
         }
     }
 

@@ -1,0 +1,116 @@
+//! Entries and versions in this process.
+
+use std::hash::{BuildHasherDefault, Hasher};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use moka::policy::EvictionPolicy;
+
+use super::cached::EntryKey;
+use super::entry::AnyEntry;
+
+/// Tables share this many counters, so that versions take fixed memory and no lock. Two that meet only lose hits.
+const COUNTERS: usize = 1 << 14;
+
+#[derive(Clone)]
+struct Stored {
+    entry: AnyEntry,
+    bytes: u32,
+    stamp: u64,
+    /// When its query began, and how long the read that stored it allowed it to live.
+    read_at: Instant,
+    ttl: Duration,
+}
+
+/// A key is mostly a BLAKE3 hash already.
+#[derive(Default)]
+pub(super) struct KeyHasher(u64);
+
+impl Hasher for KeyHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+
+    #[inline]
+    fn write_u64(&mut self, word: u64) {
+        self.0 = self.0.rotate_left(7) ^ word;
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+pub(super) struct Memory {
+    entries: moka::sync::Cache<EntryKey, Stored, BuildHasherDefault<KeyHasher>>,
+    versions: Box<[AtomicU64]>,
+    max_bytes: u64,
+}
+
+impl Memory {
+    pub fn new(max_bytes: u64) -> Self {
+        // By default moka would turn a new entry away in favour of popular ones, though they may be stale.
+        let entries = moka::sync::Cache::builder()
+            .max_capacity(max_bytes)
+            .weigher(|_, stored: &Stored| stored.bytes)
+            .eviction_policy(EvictionPolicy::lru());
+        Self {
+            entries: entries.build_with_hasher(BuildHasherDefault::default()),
+            versions: (0..COUNTERS).map(|_| AtomicU64::new(0)).collect(),
+            max_bytes,
+        }
+    }
+
+    /// Calls `each` with the counter of every table, found by FNV-1a of its name.
+    #[inline]
+    fn counters(&self, database: u64, tables: &str, mut each: impl FnMut(&AtomicU64)) {
+        const START: u64 = 0xcbf2_9ce4_8422_2325;
+        let mut visit = |hash: u64| {
+            each(&self.versions[(hash >> 32).wrapping_add(hash).wrapping_add(database) as usize % COUNTERS])
+        };
+        let last = tables.bytes().fold(START, |hash, byte| match byte {
+            b'\n' => {
+                visit(hash);
+                START
+            }
+            _ => (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3),
+        });
+        visit(last);
+    }
+
+    /// The counters only grow, so their sum is the same only if each of them is.
+    #[inline]
+    pub fn stamp(&self, database: u64, tables: &str) -> u64 {
+        let mut sum = 0;
+        self.counters(database, tables, |counter| sum += counter.load(Ordering::SeqCst));
+        sum
+    }
+
+    pub fn invalidate(&self, database: u64, tables: &str) {
+        if !tables.is_empty() {
+            self.counters(database, tables, |counter| _ = counter.fetch_add(1, Ordering::SeqCst));
+        }
+    }
+
+    #[inline]
+    pub fn get(&self, key: &EntryKey, stamp: u64, ttl: Duration) -> Option<AnyEntry> {
+        self.entries
+            .get(key)
+            .filter(|stored| stored.stamp == stamp && stored.read_at.elapsed() < ttl.min(stored.ttl))
+            .map(|stored| stored.entry)
+    }
+
+    pub fn put(&self, key: EntryKey, entry: AnyEntry, bytes: usize, stamp: u64, read_at: Instant, ttl: Duration) {
+        if let Some(bytes) = u32::try_from(bytes).ok().filter(|&bytes| u64::from(bytes) <= self.max_bytes) {
+            self.entries.insert(key, Stored { entry, bytes, stamp, read_at, ttl });
+            // moka would evict only after some hundreds of inserts, however large they are.
+            self.entries.run_pending_tasks();
+        }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.entries.run_pending_tasks();
+        self.entries.weighted_size()
+    }
+}

@@ -1,0 +1,122 @@
+//! SQLite, through rusqlite.
+
+mod location;
+mod worker;
+
+use std::borrow::Cow;
+
+pub(crate) use location::Location;
+use precast_common::{Dialect, Type, Value, literal};
+use rusqlite::ffi::{self, ErrorCode};
+use rusqlite::types::ValueRef;
+
+use super::Answer;
+use crate::convert::{Misfit, from_text};
+use crate::row::{Cells, Row};
+use crate::schema::catalog::RANGE_CHECK;
+use crate::sink::Flow;
+use crate::{Error, ErrorKind, Result};
+
+#[inline(always)]
+pub(crate) fn cell<'r>(row: &'r rusqlite::Row<'_>, index: usize, wanted: Type) -> Result<Value<'r>, Misfit> {
+    Ok(match row.get_ref(index).map_err(|_| "the statement has no such column")? {
+        ValueRef::Null => Value::Null,
+        ValueRef::Integer(value) => Value::Int(value),
+        ValueRef::Real(value) => Value::Float(value),
+        ValueRef::Blob(bytes) => Value::Bytes(Cow::Borrowed(bytes)),
+        ValueRef::Text(bytes) => {
+            let text = Cow::Borrowed(std::str::from_utf8(bytes).map_err(|_| "its text is not UTF-8")?);
+            let is_stored_as_text = wanted.has_clock() || matches!(wanted, Type::Date | Type::Uuid | Type::Decimal);
+            if is_stored_as_text { from_text(text, wanted)? } else { Value::Text(text) }
+        }
+    })
+}
+
+/// Binds the placeholder with this number.
+#[inline]
+pub(crate) fn bind(statement: &mut rusqlite::Statement<'_>, number: usize, value: &Value<'_>, ty: Type) -> Result<()> {
+    match value {
+        Value::Null | Value::List(_) => statement.raw_bind_parameter(number, rusqlite::types::Null),
+        Value::Bool(value) => statement.raw_bind_parameter(number, *value),
+        Value::Int(value) => statement.raw_bind_parameter(number, *value),
+        Value::Float(value) => statement.raw_bind_parameter(number, *value),
+        Value::Decimal(value) => match i64::try_from(value.mantissa) {
+            Ok(whole) if value.scale == 0 => statement.raw_bind_parameter(number, whole),
+            _ => statement.raw_bind_parameter(number, value.to_f64()),
+        },
+        Value::Text(text) => statement.raw_bind_parameter(number, &**text),
+        Value::Bytes(bytes) => statement.raw_bind_parameter(number, &**bytes),
+        _ => statement.raw_bind_parameter(number, literal::as_text(value, ty, false, Dialect::Sqlite)),
+    }
+    .map_err(error)
+}
+
+#[inline]
+pub(crate) fn prepare<'c>(connection: &'c rusqlite::Connection, sql: &str) -> Result<rusqlite::CachedStatement<'c>> {
+    connection.prepare_cached(sql).map_err(error)
+}
+
+/// Steps a bound statement, and returns how many rows were read or written.
+#[inline]
+pub(crate) fn step(
+    statement: &mut rusqlite::Statement<'_>,
+    answer: Answer,
+    mut each: impl FnMut(&Row<'_>) -> Result<Flow>,
+) -> Result<u64> {
+    if answer == Answer::Count && statement.column_count() == 0 {
+        return statement.raw_execute().map(|count| count as u64).map_err(error);
+    }
+    let (mut rows, mut count, mut stopped) = (statement.raw_query(), 0, None);
+    while let Some(row) = rows.next().map_err(error)? {
+        count += 1;
+        if stopped.is_none() {
+            match each(&Row::new(Cells::Sqlite(row))) {
+                Ok(Flow::More | Flow::Full) => {}
+                // A write commits at its last step, which is where it can still fail.
+                stop if answer != Answer::Read => stopped = Some(stop),
+                stop => return stop.map(|_| count),
+            }
+        }
+    }
+    stopped.unwrap_or(Ok(Flow::More)).map(|_| count)
+}
+
+#[cold]
+pub(crate) fn error(error: rusqlite::Error) -> Error {
+    let message = match &error {
+        rusqlite::Error::SqlInputError { msg, .. } => msg.clone(),
+        other => other.to_string(),
+    };
+    let failure = match &error {
+        rusqlite::Error::SqlInputError { error, .. } => Some(*error),
+        other => other.sqlite_error().copied(),
+    };
+    let Some(failure) = failure else { return Error::new(ErrorKind::Database, message) };
+    // Its type differs between the versions of rusqlite.
+    let extended: i32 = failure.extended_code.into();
+    let kind = match (extended, failure.code) {
+        (ffi::SQLITE_CONSTRAINT_UNIQUE | ffi::SQLITE_CONSTRAINT_PRIMARYKEY | ffi::SQLITE_CONSTRAINT_ROWID, _) => {
+            ErrorKind::UniqueViolation
+        }
+        (ffi::SQLITE_CONSTRAINT_NOTNULL, _) => ErrorKind::NotNullViolation,
+        (ffi::SQLITE_CONSTRAINT_CHECK, _) if message.ends_with(RANGE_CHECK) => ErrorKind::OutOfRange,
+        (ffi::SQLITE_CONSTRAINT_CHECK, _) => ErrorKind::CheckViolation,
+        // `ON DELETE RESTRICT` reports itself as a trigger.
+        (_, ErrorCode::ConstraintViolation) if message.starts_with("FOREIGN KEY") => ErrorKind::ForeignKeyViolation,
+        (ffi::SQLITE_BUSY_SNAPSHOT, _) => ErrorKind::SerializationFailure,
+        (_, ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked | ErrorCode::OperationInterrupted) => {
+            ErrorKind::Timeout
+        }
+        (_, ErrorCode::CannotOpen | ErrorCode::NotADatabase) => ErrorKind::Connect,
+        (_, ErrorCode::TooBig) => ErrorKind::OutOfRange,
+        _ if message.contains("'division by zero'") => {
+            return Error::reported(ErrorKind::DivisionByZero, extended, "division by zero", message);
+        }
+        _ if message == "integer overflow" => ErrorKind::OutOfRange,
+        _ if message.starts_with("no such ") || message.contains("has no column named") => ErrorKind::MissingObject,
+        _ => ErrorKind::Database,
+    };
+    // The one message that quotes an argument.
+    let safe = if message.contains("JSON path") { "bad JSON path" } else { &message };
+    Error::reported(kind, extended, safe, message.clone())
+}

@@ -1,0 +1,86 @@
+//! Nested lists from SQLite and SQL Server, which arrive as JSON or XML.
+//!
+//! The readers know only what those databases write. They keep each number as its text, which a general parser would
+//! round, and borrow whatever has no escapes.
+
+mod json;
+mod xml;
+
+use std::borrow::Cow;
+
+use precast_common::{Type, Value};
+
+use crate::Result;
+use crate::convert::{Misfit, from_text};
+use crate::row::{Cells, broken_list};
+
+/// A value's text, or `None` for NULL. A list inside it is still JSON or XML.
+pub(crate) type Cell<'a> = Option<Cow<'a, str>>;
+
+pub(crate) fn cell<'r>(cells: &'r [Cell<'r>], index: usize, wanted: Type) -> Result<Value<'r>, Misfit> {
+    match cells.get(index) {
+        Some(Some(text)) => from_text(Cow::Borrowed(text), wanted),
+        _ => Ok(Value::Null),
+    }
+}
+
+pub(crate) fn list_text<'r>(cells: &'r [Cell<'r>], index: usize) -> &'r str {
+    cells.get(index).and_then(Option::as_deref).unwrap_or("")
+}
+
+/// Calls `each` with every row of a list. An empty text is an empty list.
+pub(crate) fn each_row(text: &str, each: &mut dyn FnMut(Cells<'_>) -> Result<()>) -> Result<()> {
+    let next_row = if text.starts_with('<') { xml::next_row } else { json::next_row };
+    let (mut rest, mut cells) = (text.strip_prefix('[').unwrap_or(text), Vec::new());
+    while !matches!(rest.trim_start(), "" | "]") {
+        cells.clear();
+        rest =
+            next_row(rest, &mut cells).ok_or_else(|| broken_list("the database sent it in an unknown form".into()))?;
+        each(Cells::Nested(&cells))?;
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rows(text: &str) -> Result<Vec<Vec<Option<String>>>> {
+        let mut rows = Vec::new();
+        each_row(text, &mut |cells| {
+            if let Cells::Nested(cells) = cells {
+                rows.push(cells.iter().map(|cell| cell.as_deref().map(str::to_owned)).collect());
+            }
+            Ok(())
+        })?;
+        Ok(rows)
+    }
+
+    fn row(cells: &[Option<&str>]) -> Vec<Option<String>> {
+        cells.iter().map(|cell| cell.map(str::to_owned)).collect()
+    }
+
+    #[test]
+    fn reads_arrays_and_objects_by_position() {
+        let expected =
+            [row(&[Some("1.50"), None, Some("a\"\n😀/")]), row(&[Some("true"), Some("[[\"]\"]]"), Some("")])];
+        assert_eq!(rows(r#"[[1.50,null,"a\"\n\ud83d\ude00\/"],[true,[["]"]],""]]"#).unwrap(), expected);
+        let objects = r#"[{"c0": 1.50, "c1": null, "c2": "a\"\n😀/"}, {"c0":true,"c1":[["]"]],"c2":""}]"#;
+        assert_eq!(rows(objects).unwrap(), expected);
+    }
+
+    #[test]
+    fn reads_xml_where_a_missing_attribute_is_null() {
+        let text =
+            r#"<row c0="1" c2="a&lt;&amp;&quot;&#x0A;&#x1F600;"/><row c1="&lt;row c0=&quot;2&quot;/&gt;" /><row/>"#;
+        let expected = [row(&[Some("1"), None, Some("a<&\"\n😀")]), row(&[None, Some("<row c0=\"2\"/>")]), row(&[])];
+        assert_eq!(rows(text).unwrap(), expected);
+    }
+
+    #[test]
+    fn refuses_what_is_cut_short() {
+        for text in ["[[1", "[[\"a", "[[\"\\u12\"]]", "<row c0=\"1", "<row c0=\"&x;\"/>", "x"] {
+            assert!(rows(text).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! What the compiler made of a query, and the statement that it becomes with one set of values.
+
+use std::borrow::Cow;
+
+use precast_common::template::{self, Test};
+use precast_common::{Dialect, Param, Value};
+
+use crate::intercept::StatementKind;
+use crate::{Error, ErrorKind, Result, encode};
+
+/// A statement in one dialect: the dialect; its SQL, the index of each placeholder's parameter (two bytes,
+/// little-endian) and its fingerprint, all for when no test holds; its template; and whether that has no tests.
+pub struct Text(pub Dialect, pub &'static str, pub &'static [u8], pub u128, pub &'static str, pub bool);
+
+pub struct Plan {
+    /// The first is the model's default.
+    pub texts: &'static [Text],
+    pub params: &'static [Param],
+    pub kind: StatementKind,
+    /// For each value, the column that it is stored in.
+    pub labels: &'static [&'static str],
+    /// The cache's name for each table, one to a line.
+    pub reads: &'static str,
+    pub writes: &'static str,
+    pub returns_rows: bool,
+    pub uses_clock: bool,
+    pub is_raw: bool,
+    /// A digest of which column fills which field.
+    pub row_signature: u64,
+    pub children: &'static [Children],
+}
+
+/// Rows to insert after their parent.
+pub struct Children {
+    /// The index of the value that lists them.
+    pub rows: usize,
+    pub plan: &'static Plan,
+    pub links: &'static [Link],
+}
+
+/// A value of each child that its parent's key replaces.
+pub struct Link {
+    pub value: usize,
+    pub parent_column: usize,
+    pub parent_label: &'static str,
+    /// The SQL that stands for it in a trace string, in the order of the plan's texts.
+    pub in_trace: &'static [&'static str],
+}
+
+impl Plan {
+    pub const READ: Self = Self {
+        texts: &[],
+        params: &[],
+        kind: StatementKind::Select,
+        labels: &[],
+        reads: "",
+        writes: "",
+        returns_rows: true,
+        uses_clock: false,
+        is_raw: false,
+        row_signature: 0,
+        children: &[],
+    };
+
+    #[inline]
+    pub(crate) fn is_read(&self) -> bool {
+        self.kind == StatementKind::Select && self.writes.is_empty()
+    }
+}
+
+/// A plan with its values, and the optional parts that were taken.
+#[derive(Clone, Copy)]
+pub struct Bound<'a> {
+    pub(crate) plan: &'static Plan,
+    pub(crate) values: &'a [Value<'a>],
+    pub(crate) taken: &'a [bool],
+}
+
+/// What is sent to one kind of database.
+pub(crate) struct Statement<'a> {
+    pub bound: Bound<'a>,
+    pub text: &'static Text,
+    /// The SQL and the order of its parameters, where they are not the text's own.
+    assembled: Option<(String, Vec<u16>)>,
+}
+
+impl<'a> Bound<'a> {
+    #[inline]
+    pub(crate) fn in_default_dialect(self) -> Statement<'a> {
+        self.with_text(&self.plan.texts[0])
+    }
+
+    #[inline]
+    pub(crate) fn in_dialect(self, dialect: Dialect) -> Result<Statement<'a>> {
+        match self.plan.texts.iter().find(|text| text.0 == dialect) {
+            Some(text) => Ok(self.with_text(text)),
+            None => Err(missing_dialect(dialect)),
+        }
+    }
+
+    #[inline]
+    fn with_text(self, text: &'static Text) -> Statement<'a> {
+        let Text(dialect, .., template, is_fixed) = *text;
+        let assembled = (!is_fixed && self.may_choose(dialect))
+            .then(|| template::with_placeholders(template, dialect, &|test| self.holds(test, dialect)));
+        Statement { bound: self, text, assembled }
+    }
+
+    /// Whether any test may hold.
+    #[inline]
+    fn may_choose(self, dialect: Dialect) -> bool {
+        self.taken.contains(&true)
+            || (0..self.values.len()).any(|index| self.holds(Test::None(index), dialect))
+            || dialect != Dialect::Sqlite
+                && (0..self.plan.params.len()).any(|index| self.holds(Test::Unusual(index), dialect))
+    }
+
+    #[inline]
+    pub(crate) fn holds(self, test: Test, dialect: Dialect) -> bool {
+        match test {
+            Test::Taken(index) => self.taken[index],
+            Test::None(index) => match &self.values[index] {
+                Value::List(list) => list.values.iter().any(Value::is_null),
+                value => value.is_null(),
+            },
+            Test::Unusual(index) => {
+                let param = &self.plan.params[index];
+                encode::is_unusual(param, self.value_of(param), dialect)
+            }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn value_of(self, param: &Param) -> &'a Value<'a> {
+        &self.values[usize::from(param.value)]
+    }
+}
+
+#[cold]
+pub(crate) fn missing_dialect(dialect: Dialect) -> Error {
+    let message = format!(
+        "the database is {}, which the model lacks; add `{}` to its `dialects(..)`",
+        dialect.product(),
+        dialect.keyword()
+    );
+    Error::new(ErrorKind::MissingDialect, message)
+}
+
+impl Statement<'_> {
+    #[inline]
+    pub fn dialect(&self) -> Dialect {
+        self.text.0
+    }
+
+    #[inline]
+    pub fn sql(&self) -> &str {
+        self.assembled.as_ref().map_or(self.text.1, |(sql, _)| sql)
+    }
+
+    /// The SQL, to keep.
+    #[inline]
+    pub fn to_sql(&self) -> Cow<'static, str> {
+        self.assembled.as_ref().map_or(Cow::Borrowed(self.text.1), |(sql, _)| Cow::Owned(sql.clone()))
+    }
+
+    #[inline]
+    pub fn into_sql(self) -> Cow<'static, str> {
+        self.assembled.map_or(Cow::Borrowed(self.text.1), |(sql, _)| Cow::Owned(sql))
+    }
+
+    #[inline]
+    pub fn fingerprint(&self) -> u128 {
+        self.assembled.as_ref().map_or(self.text.3, |(sql, _)| self.dialect().fingerprint(sql))
+    }
+
+    /// The parameter of each placeholder, in order.
+    #[inline]
+    pub fn params(&self) -> impl ExactSizeIterator<Item = &'static Param> {
+        let (params, built_in) = (self.bound.plan.params, self.text.2);
+        let count = self.assembled.as_ref().map_or(built_in.len() / 2, |(_, order)| order.len());
+        (0..count).map(move |at| match &self.assembled {
+            Some((_, order)) => &params[usize::from(order[at])],
+            None => &params[usize::from(u16::from_le_bytes([built_in[2 * at], built_in[2 * at + 1]]))],
+        })
+    }
+}

@@ -1,0 +1,133 @@
+//! What generated code and the `precast` command name. None of it is a stable interface.
+
+pub use precast_common::{Dialect, Length, Naming, Number, Param, Role, Storage, Type, Value};
+pub use precast_macros::compile;
+#[cfg(feature = "serde")]
+pub use serde;
+
+pub use crate::__broken as broken;
+pub use crate::convert::{Bind, Count, Decode, Misfit, Optional, narrow, refused};
+pub use crate::intercept::StatementKind;
+pub use crate::plan::{Children, Link, Plan, Text};
+pub use crate::query::Compiled;
+pub use crate::row::Row;
+pub use crate::schema::catalog;
+pub use crate::schema::info::{ColumnInfo, ForeignKeyInfo, OnDelete, TableInfo, TargetInfo, schema};
+pub use crate::table::{CustomAt, Model, Stored, TableAt, Targets};
+
+/// A query's values and optional parts before any is set.
+pub fn unset<'a, const VALUES: usize, const PARTS: usize>() -> ([Value<'a>; VALUES], [bool; PARTS]) {
+    ([const { Value::Null }; VALUES], [false; PARTS])
+}
+
+/// A list for membership tests.
+pub fn set(width: usize, values: Vec<Value<'_>>) -> Value<'static> {
+    let values = values.into_iter().map(|value| value.for_comparison().into_owned()).collect();
+    Value::List(Box::new(precast_common::List::set(width, values)))
+}
+
+/// Runs SQL outside any transaction, past the interceptors and the cache. The tests make their databases with it.
+pub async fn batch(database: &crate::Database, sql: &str) -> crate::Result<()> {
+    let mut lease = database.0.pool.lease().await?;
+    lease.is_clean = false;
+    lease.connection()?.batch(sql).await.map(|()| lease.is_clean = true)
+}
+
+/// The rows of a child table.
+pub fn rows<T: Stored>(rows: impl IntoIterator<Item: crate::Table<Stored = T>>) -> Value<'static> {
+    let width = T::info().written_columns().count();
+    let mut values = Vec::new();
+    for row in rows {
+        let mut own = Vec::with_capacity(width);
+        crate::Table::stored(&row).write(&mut own);
+        values.extend(own.into_iter().map(Value::into_owned));
+    }
+    Value::List(Box::new(precast_common::List { width, values }))
+}
+
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not the table `{Table}` of this query's model",
+    label = "a query stays within one model"
+)]
+pub trait SameTable<Table> {}
+
+#[diagnostic::do_not_recommend]
+impl<T> SameTable<T> for T {}
+
+pub fn same_table<Table, Named: SameTable<Table>>() {}
+
+/// Gives a value if it is `Copy`, and else the reference: the inherent method is skipped where its bound fails.
+pub struct Peek<'a, T: ?Sized>(pub &'a T);
+
+impl<T: Copy> Peek<'_, T> {
+    pub fn get(self) -> T {
+        *self.0
+    }
+}
+
+/// Makes an integer whose type is still open an `i16`, and leaves any other value as it is.
+pub struct Narrow<'a, T: ?Sized>(pub &'a T);
+
+impl<'a> Narrow<'a, i16> {
+    pub fn get(self) -> &'a i16 {
+        self.0
+    }
+}
+
+/// The `get` that [`Peek`] and [`Narrow`] fall back on.
+pub trait Lend<'a, T: ?Sized> {
+    fn get(self) -> &'a T;
+}
+
+impl<'a, T: ?Sized> Lend<'a, T> for &Peek<'a, T> {
+    fn get(self) -> &'a T {
+        self.0
+    }
+}
+
+impl<'a, T: ?Sized> Lend<'a, T> for &Narrow<'a, T> {
+    fn get(self) -> &'a T {
+        self.0
+    }
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __broken {
+    ([$($path:tt)*] $($rest:tt)*) => { $($path)* $($rest)* };
+}
+
+/// The struct of a `new { .. }`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __anonymous {
+    ($name:ident $($field:ident $ty:ident $text:literal)*) => {
+        #[derive(::core::fmt::Debug, ::core::clone::Clone, ::core::cmp::PartialEq)]
+        pub struct $name<$($ty),*> { $(pub $field: $ty),* }
+        $crate::__serialize! { $name $($field $ty $text)* }
+    };
+}
+
+#[cfg(feature = "serde")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __serialize {
+    ($name:ident $($field:ident $ty:ident $text:literal)*) => {
+        impl<$($ty: $crate::__private::serde::Serialize),*> $crate::__private::serde::Serialize for $name<$($ty),*> {
+            fn serialize<S: $crate::__private::serde::Serializer>(&self, serializer: S) -> ::core::result::Result<S::Ok, S::Error> {
+                use $crate::__private::serde::ser::SerializeStruct;
+                #[allow(unused_mut)]
+                let mut fields = serializer.serialize_struct("Anonymous", <[&str]>::len(&[$($text),*]))?;
+                $(fields.serialize_field($text, &self.$field)?;)*
+                fields.end()
+            }
+        }
+    };
+}
+
+#[cfg(not(feature = "serde"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __serialize {
+    ($($unused:tt)*) => {};
+}

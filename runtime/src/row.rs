@@ -1,0 +1,178 @@
+//! One row, from any source, as generated code reads it.
+
+use std::cell::{Cell, RefCell};
+
+use precast_common::{Type, Value};
+
+use crate::convert::{Decode, Misfit, to_scale};
+use crate::tape::Recording;
+use crate::{Error, ErrorKind, Result, drivers, nested, tape};
+
+pub type Decoder<R> = fn(&Row<'_>) -> Result<R>;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Cells<'r> {
+    #[cfg(feature = "sqlite")]
+    Sqlite(&'r rusqlite::Row<'r>),
+    #[cfg(feature = "postgres")]
+    Postgres(drivers::postgres::Fields<'r>),
+    #[cfg(feature = "sqlserver")]
+    SqlServer(&'r tiberius::Row),
+    Nested(&'r [nested::Cell<'r>]),
+    Replay(&'r dyn Replay),
+}
+
+/// A tape that is being read. Behind a trait, so that a row can still shorten its lifetime.
+pub(crate) trait Replay {
+    fn next(&self) -> Option<Value<'_>>;
+}
+
+impl Replay for Cell<&[u8]> {
+    fn next(&self) -> Option<Value<'_>> {
+        let mut rest = self.get();
+        let value = tape::replay(&mut rest);
+        self.set(rest);
+        value
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Row<'r> {
+    pub(crate) cells: Cells<'r>,
+    /// Where each value that is read is also written, for the result cache.
+    pub(crate) recording: Option<&'r RefCell<Recording>>,
+}
+
+const DAMAGED: &str = "the cached rows are damaged";
+
+impl<'r> Row<'r> {
+    #[inline]
+    pub(crate) fn new(cells: Cells<'r>) -> Self {
+        Self { cells, recording: None }
+    }
+
+    #[inline(always)]
+    pub(crate) fn value(&self, index: usize, wanted: Type) -> Result<Value<'r>, Misfit> {
+        match self.cells {
+            #[cfg(feature = "sqlite")]
+            Cells::Sqlite(row) => drivers::sqlite::cell(row, index, wanted),
+            #[cfg(feature = "postgres")]
+            Cells::Postgres(fields) => fields.cell(index, wanted),
+            #[cfg(feature = "sqlserver")]
+            Cells::SqlServer(row) => drivers::sqlserver::cell(row, index, wanted),
+            Cells::Nested(cells) => nested::cell(cells, index, wanted),
+            Cells::Replay(tape) => tape.next().ok_or_else(|| DAMAGED.into()),
+        }
+    }
+
+    #[inline]
+    fn record(&self, value: &Value<'_>) {
+        #[inline(never)]
+        fn append(recording: &RefCell<Recording>, value: &Value<'_>) {
+            recording.borrow_mut().add(value);
+        }
+        if let Some(recording) = self.recording {
+            append(recording, value);
+        }
+    }
+
+    #[inline(always)]
+    fn read<T: Decode>(&self, index: usize, label: &str, scale: Option<u8>) -> Result<T::Out> {
+        let value = self
+            .value(index, T::TYPE)
+            .and_then(|value| if T::TYPE == Type::Decimal { to_scale(value, scale) } else { Ok(value) });
+        let decoded = value.and_then(|value| {
+            self.record(&value);
+            T::decode(value)
+        });
+        decoded.map_err(|misfit| misfit.in_column(label))
+    }
+
+    #[inline]
+    pub fn get<T: Decode>(&self, index: usize, label: &str) -> Result<T::Out> {
+        self.read::<T>(index, label, None)
+    }
+
+    #[inline]
+    pub fn decimal<T: Decode>(&self, index: usize, label: &str, scale: u8) -> Result<T::Out> {
+        self.read::<T>(index, label, Some(scale))
+    }
+
+    /// For `sql!`, the position of the column that has this name, whatever its case and underscores.
+    pub fn position(&self, name: &str) -> Result<usize> {
+        fn letters(name: &str) -> impl Iterator<Item = u8> {
+            name.bytes().filter(|&byte| byte != b'_').map(|byte| byte.to_ascii_lowercase())
+        }
+        let columns: Vec<&str> = match self.cells {
+            #[cfg(feature = "sqlite")]
+            Cells::Sqlite(row) => (0..).map_while(|at| row.as_ref().column_name(at).ok()).collect(),
+            #[cfg(feature = "postgres")]
+            Cells::Postgres(drivers::postgres::Fields::Row(row)) => {
+                row.columns().iter().map(|column| column.name()).collect()
+            }
+            #[cfg(feature = "sqlserver")]
+            Cells::SqlServer(row) => row.columns().iter().map(|column| column.name()).collect(),
+            // A tape gives its values in the order in which they were asked for.
+            _ => return Ok(0),
+        };
+        let mut found = (0..columns.len()).filter(|&at| letters(columns[at]).eq(letters(name)));
+        match (found.next(), found.next()) {
+            (Some(at), None) => Ok(at),
+            (first, _) => {
+                let how_many = if first.is_some() { "several columns" } else { "no column" };
+                Err(Error::new(ErrorKind::MissingObject, format!("the result has {how_many} named `{name}`")))
+            }
+        }
+    }
+
+    /// What `read` gives, unless the column `marker` is NULL.
+    pub fn optional<T>(&self, marker: usize, read: impl FnOnce(&Row<'_>) -> Result<T>) -> Result<Option<T>> {
+        if self.is_present(marker) { read(self).map(Some) } else { Ok(None) }
+    }
+
+    fn is_present(&self, marker: usize) -> bool {
+        // Any value that is there, even one that is no text, shows that the row is.
+        let is_present = !self.value(marker, Type::Text).is_ok_and(|value| value.is_null());
+        self.record(&if is_present { Value::Bool(true) } else { Value::Null });
+        is_present
+    }
+
+    /// What `read` gives for each row of the nested list in a column.
+    pub fn list<T>(&self, index: usize, read: impl Fn(&Row<'_>) -> Result<T>) -> Result<Vec<T>> {
+        let mut items = Vec::new();
+        self.each_nested(index, &mut |row| read(row).map(|item| items.push(item)))?;
+        if let Some(recording) = self.recording {
+            recording.borrow_mut().add_allocation(items.capacity() * size_of::<T>());
+        }
+        Ok(items)
+    }
+
+    /// On a tape, `true` stands before each row of a list and NULL after the last.
+    fn each_nested(&self, index: usize, each: &mut dyn FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
+        let mut visit = |cells: Cells<'_>| {
+            self.record(&Value::Bool(true));
+            each(&Row { cells, recording: self.recording })
+        };
+        match self.cells {
+            #[cfg(feature = "postgres")]
+            Cells::Postgres(fields) => fields.each_record(index, &mut visit)?,
+            Cells::Nested(cells) => nested::each_row(nested::list_text(cells, index), &mut visit)?,
+            Cells::Replay(tape) => {
+                while !tape.next().ok_or_else(|| broken_list(DAMAGED.into()))?.is_null() {
+                    visit(self.cells)?;
+                }
+            }
+            #[allow(unreachable_patterns)]
+            _ => match self.value(index, Type::Text).map_err(broken_list)? {
+                Value::Text(text) => nested::each_row(&text, &mut visit)?,
+                _ => nested::each_row("", &mut visit)?,
+            },
+        }
+        self.record(&Value::Null);
+        Ok(())
+    }
+}
+
+pub(crate) fn broken_list(misfit: Misfit) -> Error {
+    misfit.in_column("a nested list")
+}
