@@ -118,6 +118,8 @@ pub(crate) enum Loaded {
     All,
     /// As far as this row, which needs a plain `INSERT`.
     UpTo(Vec<Value<'static>>),
+    /// It cannot take this table at all.
+    Unsuited,
 }
 
 impl std::ops::Deref for Load<'_> {
@@ -156,14 +158,17 @@ impl Load<'_> {
             .iter()
             .map(|column| Param { storage: column.storage, ..Param::new(0, column.storage.ty, Role::Store) })
             .collect();
+        // A row with no values is nothing that a fast path can send.
+        let mut is_suited = !params.is_empty();
         loop {
-            // A row with no values is nothing that a fast path can send.
-            let loaded = if params.is_empty() {
-                self.take_owned()?.map_or(Loaded::All, Loaded::UpTo)
-            } else {
-                connection.load(self).await?
+            let loaded = if is_suited { connection.load(self).await? } else { Loaded::Unsuited };
+            is_suited = !matches!(loaded, Loaded::Unsuited);
+            let row = match loaded {
+                Loaded::All => None,
+                Loaded::UpTo(row) => Some(row),
+                Loaded::Unsuited => self.take_owned()?,
             };
-            let Loaded::UpTo(row) = loaded else { break };
+            let Some(row) = row else { break };
             let request = Request {
                 sql: self.insert_sql.clone().into(),
                 args: params.iter().copied().zip(row).collect(),

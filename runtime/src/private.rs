@@ -13,6 +13,7 @@ pub use crate::query::Compiled;
 pub use crate::row::Row;
 pub use crate::schema::catalog;
 pub use crate::schema::info::{ColumnInfo, ForeignKeyInfo, OnDelete, TableInfo, TargetInfo, schema};
+use crate::sink::{Collect, Sink};
 pub use crate::table::{CustomAt, Model, Stored, TableAt, Targets};
 
 /// A query's values and optional parts before any is set.
@@ -31,6 +32,17 @@ pub async fn batch(database: &crate::Database, sql: &str) -> crate::Result<()> {
     let mut lease = database.0.pool.lease().await?;
     lease.is_clean = false;
     lease.connection()?.batch(sql).await.map(|()| lease.is_clean = true)
+}
+
+/// Reads SQL that has no parameters with a query's decoder. The tests run trace strings with it.
+pub async fn read_as<R: Send + 'static>(
+    database: &crate::Database,
+    sql: String,
+    decoder: crate::row::Decoder<R>,
+) -> crate::Result<Vec<R>> {
+    let mut sink: Box<dyn Sink> = Box::new(Collect::new(decoder, usize::MAX));
+    database.0.pool.lease().await?.run(crate::drivers::Request::read(sql), &mut sink, None).await?;
+    crate::sink::unbox::<Collect<R>>(sink).map(|collected| collected.rows)
 }
 
 /// The rows of a child table.

@@ -48,6 +48,16 @@ impl Expr {
         self.any(|expr| matches!(expr.kind, Kind::Subquery(..)))
     }
 
+    /// Whether the pieces chosen at run time can leave no column in it.
+    pub fn may_become_constant(&self) -> bool {
+        self.any(|expr| match expr.kind {
+            Kind::Param(param) => {
+                expr.nullable || param.role == precast_common::Role::Equal && param.storage.ty.has_clock()
+            }
+            _ => matches!(expr.kind, Kind::Call(Op::Choose(_), _)),
+        })
+    }
+
     /// Whether it reads another table, by a subquery or a navigation.
     pub fn reads_elsewhere(&self) -> bool {
         self.any(|expr| matches!(expr.kind, Kind::Subquery(..) | Kind::Call(Op::Related { .. }, _)))

@@ -125,6 +125,21 @@ impl Select {
         if comes_too_late || exprs.into_iter().any(is_out_of_reach) { self.wrapped() } else { self }
     }
 
+    /// Whether the key uses a column of this `SELECT` that `ORDER BY` cannot repeat: a constant, which would be read
+    /// as a position or refused, or under `DISTINCT` a subquery, which would not be recognized.
+    fn has_unsortable(&self, key: &Expr) -> bool {
+        let own = self.ids();
+        key.any(|part| {
+            let Kind::Column(id, index) = part.kind else { return false };
+            self.computed.iter().chain(&self.distinct).filter(|(step, _)| *step == id).any(|(_, columns)| {
+                let column = &columns[index];
+                let is_constant =
+                    !matches!(column.kind, Kind::Window(_)) && (!column.uses(&own) || column.may_become_constant());
+                is_constant || self.distinct.is_some() && column.has_subquery() || self.has_unsortable(column)
+            })
+        })
+    }
+
     /// Whether the expression looks something up by a value that exists only once `FROM` is done.
     fn needs_join_after(&self, expr: &Expr, own: &[SourceId]) -> bool {
         let mut found = false;
@@ -170,8 +185,16 @@ impl Layout<'_> {
         let own = select.ids();
         // Against an outer column alone, all rows tie.
         let mut order: Vec<_> = order.iter().filter(|key| key.expr.uses(&own)).cloned().collect();
-        // SQLite 3.40 does not look outside the `SELECT` for a name in its `ORDER BY`.
-        if self.target.dialect == Dialect::Sqlite && order.iter().any(|key| !key.expr.uses_only(&own)) {
+        if order.iter().any(|key| select.has_unsortable(&key.expr)) {
+            select = select.wrapped();
+        }
+        let needs_column = |key: &SortKey| match self.target.dialect {
+            // SQLite 3.40 does not look outside the `SELECT` for a name in its `ORDER BY`.
+            Dialect::Sqlite => !key.expr.uses_only(&own),
+            Dialect::SqlServer => key.expr.may_become_constant(),
+            Dialect::Postgres => false,
+        };
+        if order.iter().any(needs_column) {
             let keys: Vec<_> = order.iter().map(|key| key.expr.clone()).collect();
             let (outer, columns) = self.projected(select, &keys);
             order.iter_mut().zip(columns).for_each(|(key, column)| key.expr = column);

@@ -7,9 +7,10 @@ use precast_common::Type;
 use quote::ToTokens;
 
 use super::Resolver;
+use super::host::BlockId;
 use super::methods::exactly;
 use super::shapes::{Collections, Columns};
-use super::value::{Group, Members, Order, Source, Val};
+use super::value::{Group, Members, Order, Source, Untyped, Val};
 use crate::diagnostic::{Error, Result, bail, suggest};
 use crate::ir::{self, Comparison, JoinKind, Query, Relation, Rewrite, SetOp, SortKey, Step};
 use crate::syntax::{Expr, Kind, Name};
@@ -241,11 +242,16 @@ impl Resolver<'_> {
         };
         if arms.is_empty() || self.decidable(subject)?.is_none() {
             let value = self.eval(expr)?;
-            if let Val::Untyped(super::value::Untyped::Capture(_)) = value {
-                bail!(
-                    expr,
-                    "a Rust value is the same for every row and sorts nothing; to choose a column, write `match`"
-                );
+            match value {
+                Val::Untyped(Untyped::Capture(_)) if self.facts.host.current == BlockId::default() => {
+                    bail!(
+                        expr,
+                        "a Rust value is the same for every row and sorts nothing; to choose a column, write `match`"
+                    )
+                }
+                // In one arm of a choice, that can be what is meant.
+                Val::Untyped(Untyped::Capture(_) | Untyped::None(_)) => return Ok(Vec::new()),
+                _ => {}
             }
             let values = self.identity(value, "orderby", expr)?;
             values.iter().try_for_each(|value| self.require_ordered(value, expr))?;
@@ -348,11 +354,8 @@ impl Resolver<'_> {
         carry_order(source, &keys);
         // GROUP BY takes no constant, subquery or outer column everywhere, but it does take a column that holds one.
         let own = source.rel.sources();
-        let is_plain = |key: &ir::Expr| {
-            key.uses(&own)
-                && key.uses_only(&own)
-                && !key.any(|part| matches!(part.kind, ir::Kind::Subquery(..) | ir::Kind::Call(ir::Op::Choose(_), _)))
-        };
+        let is_plain =
+            |key: &ir::Expr| key.uses(&own) && key.uses_only(&own) && !key.has_subquery() && !key.may_become_constant();
         let mut projected = Columns::new(self.facts.ids.fresh());
         let columns =
             keys.exprs.iter().map(|key| if is_plain(key) { key.clone() } else { projected.add(key) }).collect();

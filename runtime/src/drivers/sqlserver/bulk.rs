@@ -16,6 +16,12 @@ pub(super) async fn load<S: Socket>(client: &mut Client<S>, load: &mut Load<'_>)
     let names: Vec<&str> = names.iter().map(String::as_str).collect();
     // The load is positional and converts nothing, so the columns are asked for by name, with their very types.
     let columns = client.column_metadata(&table, &names).await.map_err(failed)?;
+    let has_decimal = columns.iter().any(|column| matches!(column.base().ty(), TypeInfo::VarLenSizedPrecision { .. }));
+    if columns.iter().any(|column| !column.base().is_updateable())
+        || has_decimal && misreads_decimals(client).await.map_err(failed)?
+    {
+        return Ok(Loaded::Unsuited);
+    }
     // By default SQL Server checks no constraint, fires no trigger, and puts a column's default for NULL.
     let options = SqlBulkCopyOption::CheckConstraints | SqlBulkCopyOption::FireTriggers | SqlBulkCopyOption::KeepNulls;
     let mut request = None;
@@ -26,7 +32,7 @@ pub(super) async fn load<S: Socket>(client: &mut Client<S>, load: &mut Load<'_>)
         for cell in row.iter().zip(&columns).map_while(|(value, column)| exact(value, column.base().ty())) {
             cells.push(cell);
         }
-        if cells.len() < row.len() || columns.iter().any(|column| !column.base().is_updateable()) {
+        if cells.len() < row.len() {
             outcome = Loaded::UpTo(row);
             break;
         }
@@ -41,6 +47,13 @@ pub(super) async fn load<S: Socket>(client: &mut Client<S>, load: &mut Load<'_>)
         request.finalize().await.map_err(failed)?;
     }
     Ok(outcome)
+}
+
+/// Babelfish reads 16 bytes of every decimal in a bulk load, however many were sent, and stores the result in silence.
+async fn misreads_decimals<S: Socket>(client: &mut Client<S>) -> tiberius::Result<bool> {
+    let version = client.simple_query("SELECT @@VERSION").await?.into_row().await?;
+    Ok(version
+        .is_some_and(|row| row.try_get::<&str, _>(0).ok().flatten().is_some_and(|text| text.starts_with("Babelfish"))))
 }
 
 /// The value in the column's wire type. `None` leaves the row to a plain `INSERT`, which converts it or names its fault.
