@@ -18,7 +18,7 @@ pub(crate) enum Cells<'r> {
     Postgres(drivers::postgres::Fields<'r>),
     #[cfg(feature = "sqlserver")]
     SqlServer(&'r tiberius::Row),
-    Nested(&'r [nested::Cell<'r>]),
+    Nested(&'r [nested::Cell<'r>], nested::Decimals),
     Replay(&'r dyn Replay),
 }
 
@@ -60,7 +60,7 @@ impl<'r> Row<'r> {
             Cells::Postgres(fields) => fields.cell(index, wanted),
             #[cfg(feature = "sqlserver")]
             Cells::SqlServer(row) => drivers::sqlserver::cell(row, index, wanted),
-            Cells::Nested(cells) => nested::cell(cells, index, wanted),
+            Cells::Nested(cells, decimals) => nested::cell(cells, index, wanted, decimals),
             Cells::Replay(tape) => tape.next().ok_or_else(|| DAMAGED.into()),
         }
     }
@@ -147,6 +147,11 @@ impl<'r> Row<'r> {
         Ok(items)
     }
 
+    /// SQL Server gives NULL for a list of no rows.
+    fn list_text(&self, index: usize) -> Result<std::borrow::Cow<'r, str>> {
+        Ok(if let Value::Text(text) = self.value(index, Type::Text).map_err(broken_list)? { text } else { "".into() })
+    }
+
     /// On a tape, `true` stands before each row of a list and NULL after the last.
     fn each_nested(&self, index: usize, each: &mut dyn FnMut(&Row<'_>) -> Result<()>) -> Result<()> {
         let mut visit = |cells: Cells<'_>| {
@@ -156,17 +161,16 @@ impl<'r> Row<'r> {
         match self.cells {
             #[cfg(feature = "postgres")]
             Cells::Postgres(fields) => fields.each_record(index, &mut visit)?,
-            Cells::Nested(cells) => nested::each_row(nested::list_text(cells, index), &mut visit)?,
+            Cells::Nested(cells, decimals) => nested::each_row(nested::list_text(cells, index), decimals, &mut visit)?,
             Cells::Replay(tape) => {
                 while !tape.next().ok_or_else(|| broken_list(DAMAGED.into()))?.is_null() {
                     visit(self.cells)?;
                 }
             }
-            #[allow(unreachable_patterns)]
-            _ => match self.value(index, Type::Text).map_err(broken_list)? {
-                Value::Text(text) => nested::each_row(&text, &mut visit)?,
-                _ => nested::each_row("", &mut visit)?,
-            },
+            #[cfg(feature = "sqlite")]
+            Cells::Sqlite(_) => nested::each_row(&self.list_text(index)?, nested::Decimals::Floats, &mut visit)?,
+            #[cfg(feature = "sqlserver")]
+            Cells::SqlServer(_) => nested::each_row(&self.list_text(index)?, nested::Decimals::Exact, &mut visit)?,
         }
         self.record(&Value::Null);
         Ok(())

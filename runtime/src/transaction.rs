@@ -95,6 +95,8 @@ impl Nesting {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Health {
     Sound,
+    /// A read was dropped half-way. The next statement waits for its end, which a rollback should not.
+    Reading,
     /// The database failed a statement. Only a rollback, also to a savepoint, can follow.
     Failed,
     /// A statement was dropped half-way, or the connection lost. Nothing can follow.
@@ -194,6 +196,10 @@ impl Transaction {
         }
     }
 
+    fn can_roll_back(&self) -> bool {
+        matches!(self.health, Health::Sound | Health::Failed)
+    }
+
     fn release(&mut self) {
         if let Some(mut lease) = self.lease.take() {
             lease.is_clean = true;
@@ -203,7 +209,7 @@ impl Transaction {
     /// Where a rollback cannot be sent, closing the connection has the same effect.
     async fn roll_back(&mut self) {
         let rollback = std::mem::take(&mut self.nesting.rollback);
-        if self.health != Health::Interrupted && self.undoing(&rollback).await.is_ok() {
+        if self.can_roll_back() && self.undoing(&rollback).await.is_ok() {
             self.release();
         }
         self.lease = None;
@@ -233,7 +239,7 @@ impl Transaction {
         if let Some(undo) = self.undo.take().filter(|_| self.health != Health::Interrupted) {
             self.undoing(&undo).await?;
         }
-        if self.health == Health::Sound { Ok(()) } else { Err(unusable()) }
+        if matches!(self.health, Health::Sound | Health::Reading) { Ok(()) } else { Err(unusable()) }
     }
 
     /// The connection for one statement. Until [`Self::note`] hears its result, it counts as interrupted.
@@ -288,7 +294,7 @@ impl Transaction {
         let can_be_dropped = request.answer == Answer::Read && self.database.0.dialect != Dialect::SqlServer;
         self.start().await?;
         if can_be_dropped {
-            self.health = Health::Sound;
+            self.health = Health::Reading;
         }
         let result = limited(timeout, self.connection()?.run(request, sink)).await;
         self.note(&result, false);
@@ -317,7 +323,7 @@ impl Transaction {
 impl Drop for Transaction {
     fn drop(&mut self) {
         let (Some(lease), Ok(runtime)) = (self.lease.take(), tokio::runtime::Handle::try_current()) else { return };
-        if self.health == Health::Interrupted || self.nesting.rollback.is_empty() {
+        if !self.can_roll_back() || self.nesting.rollback.is_empty() {
             return;
         }
         // The heir takes its rollback at once, so if it is dropped in turn, it only closes the connection.

@@ -17,7 +17,7 @@ pub fn conversion(index: usize, custom: &Custom, conversion: &Conversion, visibi
     let (target, own, declaration, to_value, from_stored) = match conversion {
         Conversion::Enum { name, variants } if custom.stored == Type::Text => {
             let texts: Vec<_> = variants.iter().map(|variant| variant.unraw().to_string()).collect();
-            let to_value = quote!(#bind::lend(match *self { #(Self::#variants => #texts,)* }));
+            let to_value = quote!(#bind::lend(match self { #(Self::#variants => #texts,)* }));
             let from_stored =
                 quote!(match stored.as_str() { #(#texts => Ok(Self::#variants),)* _ => Err(#unknown.into()) });
             (name.to_token_stream(), name.to_token_stream(), None, to_value, from_stored)
@@ -25,7 +25,7 @@ pub fn conversion(index: usize, custom: &Custom, conversion: &Conversion, visibi
         Conversion::Enum { name, variants } => {
             let too_wide = format!("a discriminant of `{name}` does not fit `{}`", custom.stored.rust_name());
             let fits = quote_spanned!(name.span()=> const _: () = assert!(true #(&& #name::#variants as i128 == #name::#variants as #stored as i128)*, #too_wide););
-            let to_value = quote!(#bind::give(match *self { #(Self::#variants => Self::#variants as #stored,)* }));
+            let to_value = quote!(#bind::give(match self { #(Self::#variants => Self::#variants as #stored,)* }));
             let from_stored = quote!(match stored { #(_ if stored == Self::#variants as #stored => Ok(Self::#variants),)* _ => Err(#unknown.into()) });
             (name.to_token_stream(), name.to_token_stream(), Some(fits), to_value, from_stored)
         }
@@ -48,6 +48,13 @@ pub fn conversion(index: usize, custom: &Custom, conversion: &Conversion, visibi
             )
         }
     };
+    // By default a value that is given is copied, which for a text allocates.
+    let give = match conversion {
+        Conversion::Enum { .. } => Some(to_value.clone()),
+        Conversion::Newtype { .. } => Some(quote!(#bind::give(self.0))),
+        Conversion::With { .. } => None,
+    };
+    let give = give.map(|body| quote!(fn give<'a>(self) -> Value<'a> { #body }));
     let index = Literal::usize_unsuffixed(index);
     quote! {
         #declaration
@@ -61,6 +68,7 @@ pub fn conversion(index: usize, custom: &Custom, conversion: &Conversion, visibi
                 fn lend(&self) -> Value<'_> {
                     #to_value
                 }
+                #give
             }
             impl Decode for #target {
                 type Out = #own;

@@ -145,9 +145,7 @@ fn table_impl(id: TableId, table: &Table, item: &ItemStruct) -> TokenStream {
             &format!("{}.{}", table.name, column.field),
         );
         reads.extend(quote!(#field: #read?,));
-        if column.is_supplied() {
-            writes.extend(quote!(let _ = &self.#field;));
-        } else {
+        if !column.is_supplied() {
             let ty = paths::rust_type(column.ty);
             writes.extend(quote!(#values.push(::precast::__private::Bind::<#ty, ::precast::__private::Optional>::lend(&self.#field));));
         }

@@ -145,6 +145,8 @@ impl Declared {
         }
         self.model.table_ids.insert(table.name.clone(), TableId(self.model.tables.len()));
         self.model.tables.push(table);
+        // A table that is only queried is never built in Rust.
+        item.attrs.push(syn::parse_quote!(#[allow(dead_code)]));
         self.structs.push(item.clone());
         Some(relations)
     }

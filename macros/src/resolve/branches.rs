@@ -45,7 +45,10 @@ impl Resolver<'_> {
             for name in patterns.iter().flat_map(|pattern| pattern.variables()) {
                 if borrowed {
                     // Borrowing the scrutinee is our doing, so a `Copy` value is handed on as the user would get it.
-                    this.facts.host.statement(block, quote!(let #name = ::precast::__private::Peek(#name).get();));
+                    this.facts.host.statement(
+                        block,
+                        quote!(#[allow(unused_variables)] let #name = ::precast::__private::Peek(#name).get();),
+                    );
                 }
                 this.scope.push(&name, Binding::Rust);
             }

@@ -268,7 +268,9 @@ impl Resolver<'_> {
 
     /// A capture that can be used many times and is still evaluated once.
     pub(super) fn share_capture(&mut self, capture: &Rc<Capture>) -> Rc<Capture> {
-        let is_name = capture.is_place && capture.prelude.is_empty() && capture.code.clone().into_iter().count() == 1;
+        // A variable or its field is the same however often it is named.
+        let has_group = capture.code.clone().into_iter().any(|tree| matches!(tree, proc_macro2::TokenTree::Group(_)));
+        let is_name = capture.is_place && capture.prelude.is_empty() && !has_group;
         if is_name || capture.site.is_some() || capture.element.is_some() {
             return Rc::clone(capture);
         }

@@ -59,8 +59,8 @@ struct Writer<'a> {
     aliases: Vec<String>,
     /// SQL Server's common table expressions, which stand before the statement.
     hoisted: Vec<String>,
-    /// The optional part that is being written.
-    part: Option<Test>,
+    /// The outcome of a test without which what is being written is not sent.
+    part: Option<(Test, bool)>,
     too_long: bool,
     /// Whether a column was used where no `SELECT` has it. Better no SQL than wrong SQL.
     lost_column: bool,
@@ -101,10 +101,17 @@ impl<'a> Writer<'a> {
     /// A choice between two pieces: `write` gets whether the test holds.
     fn choose(&mut self, test: Test, mut write: impl FnMut(&mut Self, bool) -> String) -> String {
         let outer = self.part;
-        self.part = if matches!(test, Test::Taken(_)) { Some(test) } else { outer };
-        let then = write(self, true);
+        let [then, otherwise] = [true, false].map(|holds| {
+            // A part that is taken says the most, since those around it are taken too.
+            self.part = if holds && matches!(test, Test::Taken(_)) {
+                Some((test, holds))
+            } else {
+                outer.or(Some((test, holds)))
+            };
+            write(self, holds)
+        });
         self.part = outer;
-        template::choice(&[test], &then, &write(self, false))
+        template::choice(&[test], &then, &otherwise)
     }
 
     /// Writes an expression, unless the statement has already grown past all use.

@@ -30,12 +30,17 @@ pub struct RelatedJoin {
     text: String,
     pub before: usize,
     /// The optional parts that use it, or `None` if it is always needed.
-    parts: Option<Vec<Test>>,
+    parts: Option<Vec<(Test, bool)>>,
 }
 
 impl RelatedJoin {
     pub fn template(&self) -> String {
-        self.parts.as_ref().map_or_else(|| self.text.clone(), |parts| template::choice(parts, &self.text, ""))
+        let Some(parts) = &self.parts else { return self.text.clone() };
+        let holding: Vec<_> = parts.iter().filter(|(_, holds)| *holds).map(|(test, _)| *test).collect();
+        let failing = parts.iter().filter(|(_, holds)| !holds);
+        failing.fold(template::choice(&holding, &self.text, ""), |rest, (test, _)| {
+            template::choice(&[*test], &rest, &self.text)
+        })
     }
 }
 

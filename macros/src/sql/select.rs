@@ -123,12 +123,7 @@ impl Writer<'_> {
         let mut texts: Vec<(String, String)> = Vec::new();
         for key in keys {
             let outer = self.part;
-            self.part = key
-                .guards
-                .iter()
-                .rfind(|(test, holds)| *holds && matches!(test, Test::Taken(_)))
-                .map(|guard| guard.0)
-                .or(outer);
+            self.part = key.guards.last().copied().or(outer);
             let value = self.comparable(&key.expr, Binding::Or);
             self.part = outer;
             let mut text = match (key.descending, key.expr.nullable && self.is(Postgres)) {

@@ -11,11 +11,16 @@ fn sqlite_fraction(value: &str) -> String {
     format!("RTRIM(SUBSTR(PRINTF('%.9f', '0' || SUBSTR({value}, 20)), 2), '0.')")
 }
 
+/// The same date-time without that fraction, which those functions could round up into the next second.
+fn sqlite_whole(value: &str) -> String {
+    format!("SUBSTR({value}, 1, 19) || LTRIM(SUBSTR({value}, 20), '.0123456789')")
+}
+
 impl Writer<'_> {
     /// On SQLite, a date-time in any spelling as the one that precast writes, in UTC.
     pub(super) fn canonical_timestamp(&mut self, expr: &Expr) -> String {
         let value = self.value(expr, Binding::Or);
-        format!("DATETIME({value}) || {}", sqlite_fraction(&value))
+        format!("DATETIME({}) || {}", sqlite_whole(&value), sqlite_fraction(&value))
     }
 
     /// For `column <comparison> value` on SQLite, bounds on the bare column that let its index find the days.
@@ -25,11 +30,12 @@ impl Writer<'_> {
             return None;
         }
         let is_local = column.ty.stored == Type::DateTime;
-        let (column, value) = (self.value(column, Binding::Sum), self.value(value, Binding::Or));
+        let (column, day) =
+            (self.value(column, Binding::Sum), format!("SUBSTR({}, 1, 10)", self.value(value, Binding::Or)));
         // A space and a `T` both sort before `U`. An offset can move the written date by a day.
         let (first, end) = match is_local {
-            true => (format!("DATE({value})"), format!("DATE({value}) || 'U'")),
-            false => (format!("DATE({value}, '-1 day')"), format!("COALESCE(DATE({value}, '+2 days'), 'U')")),
+            true => (day.clone(), format!("{day} || 'U'")),
+            false => (format!("DATE({day}, '-1 day')"), format!("COALESCE(DATE({day}, '+2 days'), 'U')")),
         };
         Some(match comparison {
             Comparison::Greater | Comparison::GreaterOrEqual => format!("{column} >= {first}"),
@@ -87,7 +93,7 @@ impl Writer<'_> {
         let text = match (self.dialect, start.ty.stored) {
             (SqlServer, _) => return format!("DATEADD(DAY, {whole}, {value})"),
             (Sqlite, Type::Date) => return format!("DATE({value}, {shift})"),
-            (Sqlite, _) => format!("DATETIME({value}, {shift}) || {}", sqlite_fraction(&value)),
+            (Sqlite, _) => format!("DATETIME({}, {shift}) || {}", sqlite_whole(&value), sqlite_fraction(&value)),
             (Postgres, Type::Date) => format!("{value} + {whole}"),
             // A `day` would follow the session's time zone through a change of clocks.
             (Postgres, _) => format!("{value} + {amount} * INTERVAL '24 hours'"),

@@ -100,7 +100,18 @@ binds!(f32: f32 => |value| Value::Float((*value).into()));
 binds!(f64: f32, u8, i8, i16, u16, i32, u32 => |value| Value::Float((*value).into()));
 binds!(f64: f64 => |value| Value::Float(*value));
 binds!(String: str => |value| Value::Text(Cow::Borrowed(value)));
-binds!(String: char => |value| Value::Text(Cow::Owned(value.to_string())));
+binds!(String: char => |value| {
+    static ASCII: [u8; 128] = {
+        let (mut bytes, mut at) = ([0; 128], 0);
+        while at < 128 {
+            bytes[at] = at as u8;
+            at += 1;
+        }
+        bytes
+    };
+    let known = ASCII.get(*value as usize..=*value as usize).and_then(|byte| std::str::from_utf8(byte).ok());
+    Value::Text(known.map_or_else(|| Cow::Owned(value.to_string()), Cow::Borrowed))
+});
 binds!(Vec<u8>: [u8] => |value| Value::Bytes(Cow::Borrowed(value)));
 #[cfg(feature = "uuid")]
 binds!(uuid::Uuid: uuid::Uuid => |value| Value::Uuid(value.into_bytes()));

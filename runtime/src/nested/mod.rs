@@ -17,8 +17,24 @@ use crate::row::{Cells, broken_list};
 /// A value's text, or `None` for NULL. A list inside it is still JSON or XML.
 pub(crate) type Cell<'a> = Option<Cow<'a, str>>;
 
-pub(crate) fn cell<'r>(cells: &'r [Cell<'r>], index: usize, wanted: Type) -> Result<Value<'r>, Misfit> {
+/// How the database that wrote a list holds decimals.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Decimals {
+    Exact,
+    /// Unless they are whole. Their text then has a float's noise.
+    Floats,
+}
+
+pub(crate) fn cell<'r>(
+    cells: &'r [Cell<'r>],
+    index: usize,
+    wanted: Type,
+    decimals: Decimals,
+) -> Result<Value<'r>, Misfit> {
     match cells.get(index) {
+        Some(Some(text)) if wanted == Type::Decimal && decimals == Decimals::Floats && text.contains(['.', 'e']) => {
+            from_text(Cow::Borrowed(text), Type::F64)
+        }
         Some(Some(text)) => from_text(Cow::Borrowed(text), wanted),
         _ => Ok(Value::Null),
     }
@@ -29,14 +45,14 @@ pub(crate) fn list_text<'r>(cells: &'r [Cell<'r>], index: usize) -> &'r str {
 }
 
 /// Calls `each` with every row of a list. An empty text is an empty list.
-pub(crate) fn each_row(text: &str, each: &mut dyn FnMut(Cells<'_>) -> Result<()>) -> Result<()> {
+pub(crate) fn each_row(text: &str, decimals: Decimals, each: &mut dyn FnMut(Cells<'_>) -> Result<()>) -> Result<()> {
     let next_row = if text.starts_with('<') { xml::next_row } else { json::next_row };
     let (mut rest, mut cells) = (text.strip_prefix('[').unwrap_or(text), Vec::new());
     while !matches!(rest.trim_start(), "" | "]") {
         cells.clear();
         rest =
             next_row(rest, &mut cells).ok_or_else(|| broken_list("the database sent it in an unknown form".into()))?;
-        each(Cells::Nested(&cells))?;
+        each(Cells::Nested(&cells, decimals))?;
     }
     Ok(())
 }
@@ -47,8 +63,8 @@ mod tests {
 
     fn rows(text: &str) -> Result<Vec<Vec<Option<String>>>> {
         let mut rows = Vec::new();
-        each_row(text, &mut |cells| {
-            if let Cells::Nested(cells) = cells {
+        each_row(text, Decimals::Exact, &mut |cells| {
+            if let Cells::Nested(cells, _) = cells {
                 rows.push(cells.iter().map(|cell| cell.as_deref().map(str::to_owned)).collect());
             }
             Ok(())

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use std::fmt::Write;
 
 use precast_common::calendar::FOUR_DIGIT_YEARS;
-use precast_common::{Dialect, Length, Param, Role, Storage, Timestamp, Type, Value};
+use precast_common::{Dialect, Length, Param, Role, Storage, Timestamp, Type, Value, literal};
 use tiberius::numeric::Numeric;
 use tiberius::{ColumnData, ToSql, time};
 
@@ -93,7 +93,10 @@ pub(super) fn column_data<'a>(value: &'a Value<'_>, storage: &Storage) -> Option
         Value::Uuid(bytes) => ColumnData::Guid(Some(tiberius::Uuid::from_bytes(*bytes))),
         Value::Date(days) => ColumnData::Date(Some(date((*days).into()))),
         Value::Time(nanos) => ColumnData::Time(Some(time_of_day(*nanos, 7))),
-        Value::Timestamp(time) if storage.legacy => ColumnData::DateTime(Some(datetime(*time))),
+        // As text, the server picks the tick, just as it does for a literal.
+        Value::Timestamp(_) if storage.legacy => {
+            ColumnData::String(Some(literal::as_text(value, storage.ty, true, Dialect::SqlServer).into()))
+        }
         Value::Timestamp(time) if storage.ty == Type::DateTime => ColumnData::DateTime2(Some(datetime2(*time, 7))),
         Value::Timestamp(time) => ColumnData::DateTimeOffset(Some(datetimeoffset(*time, 7))),
     })
