@@ -6,6 +6,8 @@
 mod compile;
 mod diagnostic;
 mod emit;
+#[cfg(test)]
+mod fuzz;
 mod ir;
 mod layout;
 mod model;

@@ -177,3 +177,14 @@ async fn sort_keys_that_sql_would_misread() {
         rows!(fresh, (from c in Customer orderby if no { c.name } else { None }, c.id desc select c.id), [4, 3, 2, 1]);
     }
 }
+
+#[tokio::test]
+async fn a_computed_value_keeps_its_name_in_a_subquery() {
+    for fresh in stocked("negated_key").await {
+        rows!(
+            fresh,
+            (from key in Order.group_by(|o| -o.customer_id).map(|g| g.key) join c in Customer on c.id == -key orderby key select key),
+            [-2, -1]
+        );
+    }
+}

@@ -44,7 +44,7 @@ pub fn expand(arguments: TokenStream, mut module: ItemMod, place: &str) -> Token
         for item in tables.iter().map(|&table| &structs[table]) {
             forward(&item.ident, &item.vis, quote!(::precast::__private::broken! { $path::__broken() }));
         }
-        forward(&for_raw_sql, &visibility, quote!(::precast::__private::broken! { $path::SCHEMA }));
+        forward(&for_raw_sql, &visibility, quote!(::precast::__private::broken! { $path::__broken() }));
         code.extend(broken(error, tables.iter().map(|&table| &structs[table])));
     } else {
         // One group for all tables, which the compiler shares and a query does not look into.
@@ -80,10 +80,12 @@ fn broken<'a>(error: Error, structs: impl Iterator<Item = &'a ItemStruct>) -> To
     let (first, names) =
         (errors.next(), structs.filter(|item| item.generics.params.is_empty()).map(|item| &item.ident));
     quote! {
-        type __Broken = #first;
+        // rustc says nothing more about a value whose type holds an error.
+        type __Broken = [(); #first];
         #(#errors)*
         #[allow(dead_code)]
-        pub static SCHEMA: __Broken = loop {};
+        pub static SCHEMA: ::precast::Schema = ::precast::__private::schema(&[], &[]);
+        #[doc(hidden)] pub fn __broken() -> __Broken { loop {} }
         #(#[allow(dead_code)] impl #names { #[doc(hidden)] pub fn __broken() -> __Broken { loop {} } })*
     }
 }

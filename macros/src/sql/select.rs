@@ -14,6 +14,12 @@ use crate::layout::{Item, ItemSource, Select};
 /// The order that SQL Server wants written where any will do.
 pub const ANY_ORDER: &str = "ORDER BY (SELECT NULL)";
 
+/// Whether the SQL is `alias.name` and nothing more, so that it needs no `AS`.
+fn is_column_named(sql: &str, name: &str) -> bool {
+    sql.split_once('.')
+        .is_some_and(|(alias, column)| column == name && alias.chars().all(|c| c.is_ascii_alphanumeric()))
+}
+
 impl Writer<'_> {
     pub(super) fn root(&mut self, query: &Query) -> String {
         // An aggregate always has one row, so it needs no `SELECT` around it.
@@ -201,11 +207,7 @@ impl Writer<'_> {
                 let exports = std::mem::take(&mut self.frames[frame].exports[at]);
                 let list = |this: &mut Self| {
                     let named = |(expr, name): &(Expr, String)| match this.value(expr, Binding::Or) {
-                        text if text.split_once('.').is_some_and(|(_, column)| column == name)
-                            && this.dialect != Sqlite =>
-                        {
-                            text
-                        }
+                        text if this.dialect != Sqlite && is_column_named(&text, name) => text,
                         text => format!("{text} AS {name}"),
                     };
                     template::series("", ", ", "1 AS one", &exports.iter().map(named).collect::<Vec<_>>())

@@ -275,7 +275,7 @@ mod tests {
     #[test]
     fn the_entry_format_is_pinned() {
         let bytes = pack(7, 9, Duration::from_secs(1), 1, &[0x01, 0x01]);
-        let expected = "01CHECKSUM\
+        let expected = "0132707874579412fab7a1af5a2bd36586\
                         00000000000000000000000000000009e80300000000000001000000000000000101";
         assert_eq!(precast_common::literal::hex(&bytes), expected);
         assert_eq!(unpack(7, &bytes), Some((9, Duration::from_secs(1), 1, &[1, 1][..])));

@@ -38,7 +38,7 @@ pub struct Table {
     pub indexes: Vec<Index>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Column {
     pub name: String,
     pub sql_type: String,
@@ -46,6 +46,7 @@ pub struct Column {
     /// Whether the database counts it up.
     pub is_counter: bool,
     pub is_computed: bool,
+    /// Its default, or the formula that computes it.
     pub default: Option<String>,
     /// Set if it is not the database's default.
     pub collation: Option<String>,

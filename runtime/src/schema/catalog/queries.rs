@@ -98,7 +98,8 @@ const SQL_SERVER: [&str; 5] = [
          ELSE N'(' + CAST(c.max_length AS nvarchar(8)) + N')' END, \
        CASE WHEN c.is_nullable = 1 THEN N'1' END, \
        CASE WHEN c.is_identity = 1 THEN N'counter' WHEN c.is_computed = 1 OR y.name = 'timestamp' THEN N'computed' END, \
-       OBJECT_DEFINITION(c.default_object_id), \
+       COALESCE(OBJECT_DEFINITION(c.default_object_id), \
+         (SELECT definition FROM sys.computed_columns WHERE object_id = c.object_id AND column_id = c.column_id)), \
        CASE WHEN c.collation_name <> CAST(DATABASEPROPERTYEX(DB_NAME(), 'Collation') AS nvarchar(128)) THEN c.collation_name END, \
        CAST(NULL AS nvarchar(1)) \
      FROM (SELECT object_id, schema_id, name FROM sys.tables UNION ALL SELECT object_id, schema_id, name FROM sys.views) AS o \

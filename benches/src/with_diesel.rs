@@ -1,0 +1,86 @@
+//! Diesel, which blocks.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hint::black_box;
+
+use diesel::prelude::*;
+use diesel::query_builder::QueryFragment;
+use diesel::sqlite::Sqlite;
+
+use crate::{Bench, JOIN, JoinRow, Nested, TRACK, TrackRow, Urls};
+
+diesel::table! { artist { id -> Integer, name -> Text, } }
+diesel::table! { album { id -> Integer, title -> Text, artist_id -> Integer, } }
+diesel::table! { track { id -> Integer, name -> Text, album_id -> Integer, composer -> Nullable<Text>, milliseconds -> Integer, price -> Double, } }
+diesel::joinable!(album -> artist (artist_id));
+diesel::joinable!(track -> album (album_id));
+diesel::allow_tables_to_appear_in_same_query!(artist, album, track);
+
+#[derive(Identifiable, Queryable)]
+#[diesel(table_name = artist)]
+struct Artist {
+    id: i32,
+    name: String,
+}
+
+#[derive(Associations, Identifiable, Queryable)]
+#[diesel(table_name = album, belongs_to(Artist))]
+struct Album {
+    id: i32,
+    title: String,
+    artist_id: i32,
+}
+
+#[derive(Associations, Identifiable, Queryable, Selectable)]
+#[diesel(table_name = track, belongs_to(Album))]
+struct Track {
+    id: i32,
+    name: String,
+    album_id: i32,
+}
+
+macro_rules! join {
+    () => {{
+        let (of_artist, least, limit) = black_box(JOIN);
+        track::table
+            .inner_join(album::table.inner_join(artist::table))
+            .filter(album::artist_id.eq(of_artist).and(track::milliseconds.gt(least)))
+            .order(track::id)
+            .limit(limit)
+            .select((track::name, album::title, artist::name))
+    }};
+}
+
+macro_rules! enter_on {
+    ($bench:ident, $system:literal, $connection:ty, $url:expr) => {
+        let [mut a, mut b, mut c, mut d] = [(); 4].map(|()| <$connection>::establish($url).unwrap());
+        $bench.blocking(concat!($system, " lookup"), "Diesel", move || track::table.find(TRACK).get_result::<TrackRow>(&mut a).unwrap());
+        $bench.blocking(concat!($system, " join"), "Diesel", move || join!().load::<JoinRow>(&mut b).unwrap());
+        $bench.blocking(concat!($system, " 3,503 rows"), "Diesel", move || track::table.order(track::id).load::<TrackRow>(&mut c).unwrap());
+        $bench.blocking(concat!($system, " nested"), "Diesel", move || -> Nested {
+            let artists: Vec<Artist> = artist::table.order(artist::id).load(&mut d).unwrap();
+            let albums: Vec<Album> = Album::belonging_to(&artists).order(album::id).load(&mut d).unwrap();
+            let tracks = Track::belonging_to(&albums).order(track::id).select(Track::as_select()).load(&mut d).unwrap();
+            let tracks = tracks.grouped_by(&albums);
+            let albums = albums.into_iter().zip(tracks).collect::<Vec<_>>().grouped_by(&artists);
+            let names = |(album, tracks): (Album, Vec<Track>)| (album.title, tracks.into_iter().map(|track| track.name).collect());
+            artists.into_iter().zip(albums).map(|(artist, albums)| (artist.name, albums.into_iter().map(names).collect())).collect()
+        });
+    };
+}
+
+pub fn enter(bench: &mut Bench, urls: &Urls) {
+    // What Diesel does for a statement that it has cached, short of looking that up.
+    bench.blocking("build a query", "Diesel", || {
+        let (query, mut binds) = (join!(), <Sqlite as diesel::backend::Backend>::BindCollector::default());
+        query.collect_binds(&mut binds, &mut (), &Sqlite).unwrap();
+        black_box((&binds, query.is_safe_to_cache_prepared(&Sqlite).unwrap()));
+    });
+    bench.blocking("build it and its key", "Diesel", || {
+        let mut hasher = DefaultHasher::new();
+        diesel::debug_query::<Sqlite, _>(&join!()).to_string().hash(&mut hasher);
+        black_box(hasher.finish());
+    });
+    enter_on!(bench, "SQLite", SqliteConnection, urls.sqlite.trim_start_matches("sqlite://"));
+    enter_on!(bench, "PostgreSQL", PgConnection, &urls.postgres);
+}

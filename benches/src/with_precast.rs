@@ -1,0 +1,122 @@
+//! precast, and the data that all entrants read: as many artists, albums and tracks as Chinook has.
+
+use std::hint::black_box;
+use std::time::Duration;
+
+use music::*;
+use precast::blocking::{self, Fetch};
+use precast::prelude::*;
+
+use crate::{BULK_ROWS, Bench, JOIN, JoinRow, Nested, TRACK, TrackRow, Urls};
+
+#[precast::model(dialects(sqlite, postgres))]
+pub mod music {
+    #[table]
+    pub struct Artist {
+        #[key(generated)]
+        pub id: i32,
+        pub name: String,
+    }
+
+    #[table]
+    pub struct Album {
+        #[key(generated)]
+        pub id: i32,
+        pub title: String,
+        #[references(Artist, name = artist, inverse = albums)]
+        pub artist_id: i32,
+    }
+
+    #[table]
+    pub struct Track {
+        #[key(generated)]
+        pub id: i32,
+        pub name: String,
+        #[references(Album, name = album, inverse = tracks)]
+        pub album_id: i32,
+        pub composer: Option<String>,
+        pub milliseconds: i32,
+        pub price: f64,
+    }
+
+    #[table]
+    pub struct Sample {
+        pub number: i32,
+        pub label: String,
+    }
+}
+
+pub fn samples(count: i32) -> impl Iterator<Item = Sample> + Send {
+    (0..count).map(|number| Sample { number, label: format!("sample {number}") })
+}
+
+pub async fn fill(urls: &Urls) {
+    for url in [format!("{}?mode=rwc", urls.sqlite), urls.postgres.clone()] {
+        let db = Database::connect(url).await.unwrap();
+        db.create_tables(&SCHEMA).await.unwrap();
+        db.bulk_insert((0..275).map(|n| Artist { id: 0, name: format!("Artist number {n}") })).await.unwrap();
+        db.bulk_insert((0..347).map(|n| Album { id: 0, title: format!("The album number {n}"), artist_id: n % 275 + 1 })).await.unwrap();
+        let track = |n| Track {
+            id: 0,
+            name: format!("Track number {n}"),
+            album_id: n % 347 + 1,
+            composer: (n % 4 != 0).then(|| format!("A composer of track {n}")),
+            milliseconds: 100_000 + n * 37,
+            price: 0.99,
+        };
+        db.bulk_insert((0..3503).map(track)).await.unwrap();
+        precast::__private::batch(&db, "ANALYZE").await.unwrap();
+    }
+}
+
+fn lookup() -> impl Query<Row = TrackRow> {
+    query!(from t in Track where t.id == black_box(TRACK) select (t.id, t.name, t.album_id, t.composer, t.milliseconds, t.price))
+}
+
+fn join() -> impl Query<Row = JoinRow> {
+    let (artist, least, limit) = black_box(JOIN);
+    query!(move from t in Track where t.album.artist_id == artist && t.milliseconds > least
+        orderby t.id take limit select (t.name, t.album.title, t.album.artist.name))
+}
+
+fn all() -> impl Query<Row = TrackRow> {
+    query!(from t in Track orderby t.id select (t.id, t.name, t.album_id, t.composer, t.milliseconds, t.price))
+}
+
+fn nested() -> impl Query<Row = <Nested as IntoIterator>::Item> {
+    query!(from a in Artist orderby a.id
+        select (a.name, a.albums.order_by(|b| b.id).map(|b| (b.title, b.tracks.order_by(|t| t.id).map(|t| t.name)))))
+}
+
+pub fn enter(bench: &mut Bench, urls: &Urls) {
+    bench.blocking("build a query", "precast", || _ = black_box(&join()));
+    bench.blocking("build it and its key", "precast", || _ = black_box(join().cache_key()));
+
+    let connect = || blocking::Database::connect(&urls.sqlite).unwrap();
+    let (a, b, c, d, e) = (connect(), connect(), connect(), connect(), connect());
+    bench.blocking("SQLite lookup", "precast, blocking", move || a.fetch_one(lookup()).unwrap());
+    bench.blocking("SQLite join", "precast, blocking", move || b.fetch_all(join()).unwrap());
+    bench.blocking("SQLite 3,503 rows", "precast, blocking", move || c.fetch_all(all()).unwrap());
+    bench.blocking("SQLite nested", "precast, blocking", move || d.fetch_all(nested()).unwrap());
+    bench.blocking("SQLite bulk", "precast, blocking", move || {
+        e.execute_batch("DELETE FROM sample").unwrap();
+        e.bulk_insert(samples(BULK_ROWS)).unwrap()
+    });
+
+    for (system, url, clear) in [("SQLite", &urls.sqlite, "DELETE FROM sample"), ("PostgreSQL", &urls.postgres, "TRUNCATE sample")] {
+        let db: &'static _ = Box::leak(Box::new(bench.runtime.block_on(Database::connect(url)).unwrap()));
+        bench.awaiting(&format!("{system} lookup"), "precast", async move || lookup().fetch_one(db).await.unwrap());
+        bench.awaiting(&format!("{system} join"), "precast", async move || join().fetch_all(db).await.unwrap());
+        bench.awaiting(&format!("{system} 3,503 rows"), "precast", async move || all().fetch_all(db).await.unwrap());
+        bench.awaiting(&format!("{system} nested"), "precast", async move || nested().fetch_all(db).await.unwrap());
+        bench.awaiting(&format!("{system} bulk"), "precast", async move || {
+            precast::__private::batch(db, clear).await.unwrap();
+            db.bulk_insert(samples(BULK_ROWS)).await.unwrap()
+        });
+    }
+
+    let builder = Database::builder(&urls.sqlite).cache(precast::Cache::memory(64 << 20));
+    let (db, ttl): (&'static _, _) = (Box::leak(Box::new(bench.runtime.block_on(builder.connect()).unwrap())), Duration::from_secs(3600));
+    bench.awaiting("cache hit", "precast, 20 rows", async move || _ = black_box(join().cached(ttl).fetch_all(db).await.unwrap()));
+    bench.awaiting("cache hit", "precast, 3,503 rows", async move || _ = black_box(all().cached(ttl).fetch_all(db).await.unwrap()));
+}

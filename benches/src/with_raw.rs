@@ -1,0 +1,102 @@
+//! rusqlite, tokio-postgres and moka, with prepared statements and nothing around them.
+
+use std::collections::HashMap;
+use std::hint::black_box;
+use std::sync::Arc;
+
+use precast::rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG;
+use precast::rusqlite::{self, Connection};
+use precast::tokio_postgres::binary_copy::BinaryCopyInWriter;
+use precast::tokio_postgres::types::Type;
+use precast::tokio_postgres::{self, NoTls};
+
+use crate::with_precast::samples;
+use crate::{BULK_ROWS, Bench, JOIN, JoinRow, Nested, TRACK, TrackRow, Urls};
+
+pub const LOOKUP: &str = "SELECT id, name, album_id, composer, milliseconds, price FROM track WHERE id = $1";
+pub const ALL: &str = "SELECT id, name, album_id, composer, milliseconds, price FROM track ORDER BY id";
+pub const JOINED: &str = "SELECT t.name, b.title, a.name FROM track t JOIN album b ON b.id = t.album_id \
+    JOIN artist a ON a.id = b.artist_id WHERE b.artist_id = $1 AND t.milliseconds > $2 ORDER BY t.id LIMIT $3";
+/// Artists, albums and tracks, each as its id, its parent's id and its name.
+pub const LEVELS: [&str; 3] = [
+    "SELECT id, id, name FROM artist ORDER BY id",
+    "SELECT id, artist_id, title FROM album ORDER BY id",
+    "SELECT id, album_id, name FROM track ORDER BY id",
+];
+
+pub fn nest([artists, albums, tracks]: [Vec<(i32, i32, String)>; 3]) -> Nested {
+    let (mut of_album, mut of_artist) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
+    tracks.into_iter().for_each(|(_, album, name)| of_album.entry(album).or_default().push(name));
+    for (id, artist, title) in albums {
+        of_artist.entry(artist).or_default().push((title, of_album.remove(&id).unwrap_or_default()));
+    }
+    artists.into_iter().map(|(id, _, name)| (name, of_artist.remove(&id).unwrap_or_default())).collect()
+}
+
+fn rows<T>(db: &Connection, sql: &str, params: impl rusqlite::Params) -> Vec<T>
+where
+    T: for<'a> TryFrom<&'a rusqlite::Row<'a>, Error = rusqlite::Error>,
+{
+    db.prepare_cached(sql).unwrap().query_map(params, |row| row.try_into()).unwrap().map(Result::unwrap).collect()
+}
+
+fn sqlite(bench: &mut Bench, path: &str) {
+    let open = |has_stable_plans| -> &'static Connection {
+        let db = Connection::open(path).unwrap();
+        db.set_db_config(SQLITE_DBCONFIG_ENABLE_QPSG, has_stable_plans).unwrap();
+        db.execute_batch("CREATE TEMP TABLE word (text TEXT COLLATE NOCASE PRIMARY KEY); INSERT INTO word SELECT name FROM track").unwrap();
+        Box::leak(Box::new(db))
+    };
+    let db = open(true);
+    bench.blocking("SQLite lookup", "rusqlite", || db.prepare_cached(LOOKUP).unwrap().query_row([TRACK], |row| TrackRow::try_from(row)).unwrap());
+    for (name, db) in [("rusqlite", db), ("rusqlite, no QPSG", open(false))] {
+        bench.blocking("SQLite join", name, || rows::<JoinRow>(db, JOINED, JOIN));
+        bench.blocking("SQLite bound LIKE", name, || rows::<(i32,)>(db, "SELECT count(*) FROM word WHERE text LIKE ?", ["Track number 123%"]));
+    }
+    bench.blocking("SQLite 3,503 rows", "rusqlite", || rows::<TrackRow>(db, ALL, []));
+    bench.blocking("SQLite nested", "rusqlite", || nest(LEVELS.map(|sql| rows(db, sql, []))));
+    bench.blocking("SQLite bulk", "rusqlite", || {
+        db.execute_batch("DELETE FROM sample; BEGIN").unwrap();
+        let mut insert = db.prepare_cached("INSERT INTO sample VALUES (?, ?)").unwrap();
+        let count: usize = samples(BULK_ROWS).map(|sample| insert.execute((sample.number, sample.label)).unwrap()).sum();
+        db.execute_batch("COMMIT").map(|()| count).unwrap()
+    });
+}
+
+fn postgres(bench: &mut Bench, url: &str) {
+    let runtime = bench.runtime.clone();
+    let (client, connection) = runtime.block_on(tokio_postgres::connect(url, NoTls)).unwrap();
+    runtime.spawn(connection);
+    let db: &'static _ = Box::leak(Box::new(client));
+    let prepare = |sql| runtime.block_on(db.prepare(sql)).unwrap();
+    let ([lookup, joined, all], levels) = ([LOOKUP, JOINED, ALL].map(prepare), LEVELS.map(prepare));
+    let track = |row: &tokio_postgres::Row| -> TrackRow { (row.get(0), row.get(1), row.get(2), row.get(3), row.get(4), row.get(5)) };
+    let name = "tokio-postgres";
+    bench.awaiting("PostgreSQL lookup", name, async move || track(&db.query_one(&lookup, &[&TRACK]).await.unwrap()));
+    bench.awaiting("PostgreSQL join", name, async move || -> Vec<JoinRow> {
+        let rows = db.query(&joined, &[&JOIN.0, &JOIN.1, &JOIN.2]).await.unwrap();
+        rows.iter().map(|row| (row.get(0), row.get(1), row.get(2))).collect()
+    });
+    bench.awaiting("PostgreSQL 3,503 rows", name, async move || db.query(&all, &[]).await.unwrap().iter().map(track).collect::<Vec<_>>());
+    bench.awaiting("PostgreSQL nested", name, async move || {
+        let level = async |at: usize| db.query(&levels[at], &[]).await.unwrap().iter().map(|row| (row.get(0), row.get(1), row.get(2))).collect();
+        nest([level(0).await, level(1).await, level(2).await])
+    });
+    bench.awaiting("PostgreSQL bulk", name, async move || {
+        db.batch_execute("TRUNCATE sample").await.unwrap();
+        let sink = db.copy_in("COPY sample FROM STDIN BINARY").await.unwrap();
+        let mut writer = std::pin::pin!(BinaryCopyInWriter::new(sink, &[Type::INT4, Type::TEXT]));
+        for sample in samples(BULK_ROWS) {
+            writer.as_mut().write(&[&sample.number, &sample.label]).await.unwrap();
+        }
+        writer.finish().await.unwrap()
+    });
+}
+
+pub fn enter(bench: &mut Bench, urls: &Urls) {
+    let cache = moka::sync::Cache::builder().max_capacity(1000).time_to_live(std::time::Duration::from_secs(3600)).build();
+    cache.insert(1_u128, Arc::new([0; 20]));
+    bench.blocking("cache hit", "moka", move || _ = black_box(cache.get(&black_box(1))));
+    sqlite(bench, urls.sqlite.trim_start_matches("sqlite://"));
+    postgres(bench, &urls.postgres);
+}
