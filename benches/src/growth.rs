@@ -37,13 +37,24 @@ pub async fn report(urls: &Urls) {
             count += i32::from(row.is_ok());
         }
         drop(stream);
-        println!("{system}: inserting and streaming {count} rows raised peak memory by {:.1} MB", peak_memory() - before);
+        println!(
+            "{system}: inserting and streaming {count} rows raised peak memory by {:.1} MB",
+            peak_memory() - before
+        );
         databases.push((system, db));
     }
     for (system, db) in &databases {
-        let list = tenfold(async |n| query!(Track.filter(|t| (0..n).collect::<Vec<_>>().contains(&t.id)).count()).fetch_one(db).await.unwrap());
+        let list = tenfold(async |n| {
+            query!(Track.filter(|t| (0..n).collect::<Vec<_>>().contains(&t.id)).count()).fetch_one(db).await.unwrap()
+        });
         let rows = tenfold(async |n| query!(Sample.take(n)).fetch_all(db).await.unwrap());
-        let nested = tenfold(async |n| query!(Artist.take(1).map(|a| (a.id, Sample.take(n)))).fetch_all(db).await.unwrap());
-        println!("{system}: ten times the list takes {:.1} times as long, rows {:.1}, nested rows {:.1}", list.await, rows.await, nested.await);
+        let nested =
+            tenfold(async |n| query!(Artist.take(1).map(|a| (a.id, Sample.take(n)))).fetch_all(db).await.unwrap());
+        println!(
+            "{system}: ten times the list takes {:.1} times as long, rows {:.1}, nested rows {:.1}",
+            list.await,
+            rows.await,
+            nested.await
+        );
     }
 }

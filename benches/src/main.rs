@@ -28,7 +28,11 @@ const BULK_ROWS: i32 = 1_000_000;
 
 /// Gives every SQLite connection of this process the settings that precast gives its own. The peers have no call for that.
 fn share_sqlite_settings() {
-    unsafe extern "C" fn on_open(db: *mut ffi::sqlite3, _: *mut *mut std::ffi::c_char, _: *const ffi::sqlite3_api_routines) -> i32 {
+    unsafe extern "C" fn on_open(
+        db: *mut ffi::sqlite3,
+        _: *mut *mut std::ffi::c_char,
+        _: *const ffi::sqlite3_api_routines,
+    ) -> i32 {
         // SAFETY: SQLite passes the connection that it is opening, and this option takes an int and an optional pointer.
         unsafe { ffi::sqlite3_db_config(db, ffi::SQLITE_DBCONFIG_ENABLE_QPSG, 1, std::ptr::null_mut::<i32>()) }
     }
@@ -51,7 +55,11 @@ fn main() {
     for enter in [with_raw::enter, with_precast::enter, with_diesel::enter, with_sqlx::enter, with_sea_orm::enter] {
         enter(&mut bench, &urls);
     }
-    if mode == "report" { bench.report(&arguments[1..]) } else { bench.count() }
+    if mode == "report" {
+        bench.report(&arguments[1..])
+    } else {
+        bench.count()
+    }
     // Some peers' pools can only be dropped inside the runtime.
     std::mem::forget(bench);
 }

@@ -49,19 +49,30 @@ impl Bench {
 
     fn add(&mut self, work: &str, name: &'static str, run: impl FnMut(u32) -> Answer + 'static) {
         if work.contains(&self.word) {
-            let at = self.entrants.iter().rposition(|other| other.work == work).map_or(self.entrants.len(), |at| at + 1);
+            let at =
+                self.entrants.iter().rposition(|other| other.work == work).map_or(self.entrants.len(), |at| at + 1);
             self.entrants.insert(at, Entrant { work: work.into(), name, run: Box::new(run) });
         }
     }
 
-    pub fn blocking<T: Debug + 'static>(&mut self, work: &str, name: &'static str, mut once: impl FnMut() -> T + 'static) {
+    pub fn blocking<T: Debug + 'static>(
+        &mut self,
+        work: &str,
+        name: &'static str,
+        mut once: impl FnMut() -> T + 'static,
+    ) {
         self.add(work, name, move |times| {
             (1..times).for_each(|_| drop(black_box(once())));
             Box::new(once())
         });
     }
 
-    pub fn awaiting<T: Debug + 'static>(&mut self, work: &str, name: &'static str, mut once: impl AsyncFnMut() -> T + 'static) {
+    pub fn awaiting<T: Debug + 'static>(
+        &mut self,
+        work: &str,
+        name: &'static str,
+        mut once: impl AsyncFnMut() -> T + 'static,
+    ) {
         let runtime = Rc::clone(&self.runtime);
         self.add(work, name, move |times| {
             runtime.block_on(async {
@@ -105,10 +116,20 @@ impl Bench {
         println!("| Work | Entrant | Instructions | Ratio | Wall, µs | Ratio |\n|---|---|--:|--:|--:|--:|");
         for entrants in self.entrants.chunk_by_mut(|a, b| a.work == b.work) {
             let (walls, repeats) = (median_walls(entrants), repeats(&entrants[0].work));
-            let counts: Vec<_> = entrants.iter().filter(|_| repeats > 0).map(|_| instructions.next().unwrap() / f64::from(repeats)).collect();
+            let counts: Vec<_> = entrants
+                .iter()
+                .filter(|_| repeats > 0)
+                .map(|_| instructions.next().unwrap() / f64::from(repeats))
+                .collect();
             for (at, entrant) in entrants.iter().enumerate() {
                 let count = counts.get(at).map_or("|".into(), |count| format!("{count:.0} | {:.2}", count / counts[0]));
-                println!("| {} | {} | {count} | {:.2} | {:.2} |", entrant.work, entrant.name, walls[at] * 1e6, walls[at] / walls[0]);
+                println!(
+                    "| {} | {} | {count} | {:.2} | {:.2} |",
+                    entrant.work,
+                    entrant.name,
+                    walls[at] * 1e6,
+                    walls[at] / walls[0]
+                );
             }
         }
     }

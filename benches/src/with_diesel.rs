@@ -54,17 +54,27 @@ macro_rules! join {
 macro_rules! enter_on {
     ($bench:ident, $system:literal, $connection:ty, $url:expr) => {
         let [mut a, mut b, mut c, mut d] = [(); 4].map(|()| <$connection>::establish($url).unwrap());
-        $bench.blocking(concat!($system, " lookup"), "Diesel", move || track::table.find(TRACK).get_result::<TrackRow>(&mut a).unwrap());
+        $bench.blocking(concat!($system, " lookup"), "Diesel", move || {
+            track::table.find(TRACK).get_result::<TrackRow>(&mut a).unwrap()
+        });
         $bench.blocking(concat!($system, " join"), "Diesel", move || join!().load::<JoinRow>(&mut b).unwrap());
-        $bench.blocking(concat!($system, " 3,503 rows"), "Diesel", move || track::table.order(track::id).load::<TrackRow>(&mut c).unwrap());
+        $bench.blocking(concat!($system, " 3,503 rows"), "Diesel", move || {
+            track::table.order(track::id).load::<TrackRow>(&mut c).unwrap()
+        });
         $bench.blocking(concat!($system, " nested"), "Diesel", move || -> Nested {
             let artists: Vec<Artist> = artist::table.order(artist::id).load(&mut d).unwrap();
             let albums: Vec<Album> = Album::belonging_to(&artists).order(album::id).load(&mut d).unwrap();
             let tracks = Track::belonging_to(&albums).order(track::id).select(Track::as_select()).load(&mut d).unwrap();
             let tracks = tracks.grouped_by(&albums);
             let albums = albums.into_iter().zip(tracks).collect::<Vec<_>>().grouped_by(&artists);
-            let names = |(album, tracks): (Album, Vec<Track>)| (album.title, tracks.into_iter().map(|track| track.name).collect());
-            artists.into_iter().zip(albums).map(|(artist, albums)| (artist.name, albums.into_iter().map(names).collect())).collect()
+            let names = |(album, tracks): (Album, Vec<Track>)| {
+                (album.title, tracks.into_iter().map(|track| track.name).collect())
+            };
+            artists
+                .into_iter()
+                .zip(albums)
+                .map(|(artist, albums)| (artist.name, albums.into_iter().map(names).collect()))
+                .collect()
         });
     };
 }
@@ -73,8 +83,8 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
     // What Diesel does for a statement that it has cached, short of looking that up.
     bench.blocking("build a query", "Diesel", || {
         let (query, mut binds) = (join!(), <Sqlite as diesel::backend::Backend>::BindCollector::default());
-        query.collect_binds(&mut binds, &mut (), &Sqlite).unwrap();
-        black_box((&binds, query.is_safe_to_cache_prepared(&Sqlite).unwrap()));
+        QueryFragment::<Sqlite>::collect_binds(&query, &mut binds, &mut (), &Sqlite).unwrap();
+        black_box((&binds, QueryFragment::<Sqlite>::is_safe_to_cache_prepared(&query, &Sqlite).unwrap()));
     });
     bench.blocking("build it and its key", "Diesel", || {
         let mut hasher = DefaultHasher::new();

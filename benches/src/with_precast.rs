@@ -55,7 +55,13 @@ pub async fn fill(urls: &Urls) {
         let db = Database::connect(url).await.unwrap();
         db.create_tables(&SCHEMA).await.unwrap();
         db.bulk_insert((0..275).map(|n| Artist { id: 0, name: format!("Artist number {n}") })).await.unwrap();
-        db.bulk_insert((0..347).map(|n| Album { id: 0, title: format!("The album number {n}"), artist_id: n % 275 + 1 })).await.unwrap();
+        db.bulk_insert((0..347).map(|n| Album {
+            id: 0,
+            title: format!("The album number {n}"),
+            artist_id: n % 275 + 1,
+        }))
+        .await
+        .unwrap();
         let track = |n| Track {
             id: 0,
             name: format!("Track number {n}"),
@@ -103,7 +109,9 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
         e.bulk_insert(samples(BULK_ROWS)).unwrap()
     });
 
-    for (system, url, clear) in [("SQLite", &urls.sqlite, "DELETE FROM sample"), ("PostgreSQL", &urls.postgres, "TRUNCATE sample")] {
+    for (system, url, clear) in
+        [("SQLite", &urls.sqlite, "DELETE FROM sample"), ("PostgreSQL", &urls.postgres, "TRUNCATE sample")]
+    {
         let db: &'static _ = Box::leak(Box::new(bench.runtime.block_on(Database::connect(url)).unwrap()));
         bench.awaiting(&format!("{system} lookup"), "precast", async move || lookup().fetch_one(db).await.unwrap());
         bench.awaiting(&format!("{system} join"), "precast", async move || join().fetch_all(db).await.unwrap());
@@ -116,7 +124,12 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
     }
 
     let builder = Database::builder(&urls.sqlite).cache(precast::Cache::memory(64 << 20));
-    let (db, ttl): (&'static _, _) = (Box::leak(Box::new(bench.runtime.block_on(builder.connect()).unwrap())), Duration::from_secs(3600));
-    bench.awaiting("cache hit", "precast, 20 rows", async move || _ = black_box(join().cached(ttl).fetch_all(db).await.unwrap()));
-    bench.awaiting("cache hit", "precast, 3,503 rows", async move || _ = black_box(all().cached(ttl).fetch_all(db).await.unwrap()));
+    let (db, ttl): (&'static _, _) =
+        (Box::leak(Box::new(bench.runtime.block_on(builder.connect()).unwrap())), Duration::from_secs(3600));
+    bench.awaiting("cache hit", "precast, 20 rows", async move || {
+        _ = black_box(join().cached(ttl).fetch_all(db).await.unwrap())
+    });
+    bench.awaiting("cache hit", "precast, 3,503 rows", async move || {
+        _ = black_box(all().cached(ttl).fetch_all(db).await.unwrap())
+    });
 }

@@ -44,21 +44,29 @@ fn sqlite(bench: &mut Bench, path: &str) {
     let open = |has_stable_plans| -> &'static Connection {
         let db = Connection::open(path).unwrap();
         db.set_db_config(SQLITE_DBCONFIG_ENABLE_QPSG, has_stable_plans).unwrap();
-        db.execute_batch("CREATE TEMP TABLE word (text TEXT COLLATE NOCASE PRIMARY KEY); INSERT INTO word SELECT name FROM track").unwrap();
+        db.execute_batch(
+            "CREATE TEMP TABLE word (text TEXT COLLATE NOCASE PRIMARY KEY); INSERT INTO word SELECT name FROM track",
+        )
+        .unwrap();
         Box::leak(Box::new(db))
     };
     let db = open(true);
-    bench.blocking("SQLite lookup", "rusqlite", || db.prepare_cached(LOOKUP).unwrap().query_row([TRACK], |row| TrackRow::try_from(row)).unwrap());
+    bench.blocking("SQLite lookup", "rusqlite", || {
+        db.prepare_cached(LOOKUP).unwrap().query_row([TRACK], |row| TrackRow::try_from(row)).unwrap()
+    });
     for (name, db) in [("rusqlite", db), ("rusqlite, no QPSG", open(false))] {
         bench.blocking("SQLite join", name, || rows::<JoinRow>(db, JOINED, JOIN));
-        bench.blocking("SQLite bound LIKE", name, || rows::<(i32,)>(db, "SELECT count(*) FROM word WHERE text LIKE ?", ["Track number 123%"]));
+        bench.blocking("SQLite bound LIKE", name, || {
+            rows::<(i32,)>(db, "SELECT count(*) FROM word WHERE text LIKE ?", ["Track number 123%"])
+        });
     }
     bench.blocking("SQLite 3,503 rows", "rusqlite", || rows::<TrackRow>(db, ALL, []));
     bench.blocking("SQLite nested", "rusqlite", || nest(LEVELS.map(|sql| rows(db, sql, []))));
     bench.blocking("SQLite bulk", "rusqlite", || {
         db.execute_batch("DELETE FROM sample; BEGIN").unwrap();
         let mut insert = db.prepare_cached("INSERT INTO sample VALUES (?, ?)").unwrap();
-        let count: usize = samples(BULK_ROWS).map(|sample| insert.execute((sample.number, sample.label)).unwrap()).sum();
+        let count: usize =
+            samples(BULK_ROWS).map(|sample| insert.execute((sample.number, sample.label)).unwrap()).sum();
         db.execute_batch("COMMIT").map(|()| count).unwrap()
     });
 }
@@ -70,16 +78,22 @@ fn postgres(bench: &mut Bench, url: &str) {
     let db: &'static _ = Box::leak(Box::new(client));
     let prepare = |sql| runtime.block_on(db.prepare(sql)).unwrap();
     let ([lookup, joined, all], levels) = ([LOOKUP, JOINED, ALL].map(prepare), LEVELS.map(prepare));
-    let track = |row: &tokio_postgres::Row| -> TrackRow { (row.get(0), row.get(1), row.get(2), row.get(3), row.get(4), row.get(5)) };
+    let track = |row: &tokio_postgres::Row| -> TrackRow {
+        (row.get(0), row.get(1), row.get(2), row.get(3), row.get(4), row.get(5))
+    };
     let name = "tokio-postgres";
     bench.awaiting("PostgreSQL lookup", name, async move || track(&db.query_one(&lookup, &[&TRACK]).await.unwrap()));
     bench.awaiting("PostgreSQL join", name, async move || -> Vec<JoinRow> {
         let rows = db.query(&joined, &[&JOIN.0, &JOIN.1, &JOIN.2]).await.unwrap();
         rows.iter().map(|row| (row.get(0), row.get(1), row.get(2))).collect()
     });
-    bench.awaiting("PostgreSQL 3,503 rows", name, async move || db.query(&all, &[]).await.unwrap().iter().map(track).collect::<Vec<_>>());
+    bench.awaiting("PostgreSQL 3,503 rows", name, async move || {
+        db.query(&all, &[]).await.unwrap().iter().map(track).collect::<Vec<_>>()
+    });
     bench.awaiting("PostgreSQL nested", name, async move || {
-        let level = async |at: usize| db.query(&levels[at], &[]).await.unwrap().iter().map(|row| (row.get(0), row.get(1), row.get(2))).collect();
+        let level = async |at: usize| {
+            db.query(&levels[at], &[]).await.unwrap().iter().map(|row| (row.get(0), row.get(1), row.get(2))).collect()
+        };
         nest([level(0).await, level(1).await, level(2).await])
     });
     bench.awaiting("PostgreSQL bulk", name, async move || {
@@ -94,7 +108,8 @@ fn postgres(bench: &mut Bench, url: &str) {
 }
 
 pub fn enter(bench: &mut Bench, urls: &Urls) {
-    let cache = moka::sync::Cache::builder().max_capacity(1000).time_to_live(std::time::Duration::from_secs(3600)).build();
+    let cache =
+        moka::sync::Cache::builder().max_capacity(1000).time_to_live(std::time::Duration::from_secs(3600)).build();
     cache.insert(1_u128, Arc::new([0; 20]));
     bench.blocking("cache hit", "moka", move || _ = black_box(cache.get(&black_box(1))));
     sqlite(bench, urls.sqlite.trim_start_matches("sqlite://"));

@@ -70,10 +70,19 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
             track::Entity::find_by_id(TRACK).into_tuple().one(db).await.unwrap().unwrap()
         });
         bench.awaiting(&format!("{system} join"), "SeaORM", async move || -> Vec<JoinRow> {
-            let joined = track::Entity::find().inner_join(album::Entity).join(JoinType::InnerJoin, album::Relation::Artist.def());
-            let found = joined.filter(album::Column::ArtistId.eq(JOIN.0)).filter(track::Column::Milliseconds.gt(JOIN.1));
+            let joined = track::Entity::find()
+                .inner_join(album::Entity)
+                .join(JoinType::InnerJoin, album::Relation::Artist.def());
+            let found =
+                joined.filter(album::Column::ArtistId.eq(JOIN.0)).filter(track::Column::Milliseconds.gt(JOIN.1));
             let page = found.order_by_asc(track::Column::Id).limit(JOIN.2 as u64).select_only();
-            page.column(track::Column::Name).column(album::Column::Title).column(artist::Column::Name).into_tuple().all(db).await.unwrap()
+            page.column(track::Column::Name)
+                .column(album::Column::Title)
+                .column(artist::Column::Name)
+                .into_tuple()
+                .all(db)
+                .await
+                .unwrap()
         });
         bench.awaiting(&format!("{system} 3,503 rows"), "SeaORM", async move || -> Vec<TrackRow> {
             track::Entity::find().order_by_asc(track::Column::Id).into_tuple().all(db).await.unwrap()
@@ -81,10 +90,15 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
         bench.awaiting(&format!("{system} nested"), "SeaORM", async move || -> Nested {
             let artists = artist::Entity::find().order_by_asc(artist::Column::Id).all(db).await.unwrap();
             let albums = artists.load_many(album::Entity::find().order_by_asc(album::Column::Id), db).await.unwrap();
-            let tracks = albums.concat().load_many(track::Entity::find().order_by_asc(track::Column::Id), db).await.unwrap();
+            let tracks =
+                albums.concat().load_many(track::Entity::find().order_by_asc(track::Column::Id), db).await.unwrap();
             let mut tracks = tracks.into_iter().map(|tracks| tracks.into_iter().map(|track| track.name).collect());
             let named = artists.into_iter().zip(albums);
-            named.map(|(artist, albums)| (artist.name, albums.into_iter().map(|album| album.title).zip(&mut tracks).collect())).collect()
+            named
+                .map(|(artist, albums)| {
+                    (artist.name, albums.into_iter().map(|album| album.title).zip(&mut tracks).collect())
+                })
+                .collect()
         });
     }
 }

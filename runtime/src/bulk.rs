@@ -49,7 +49,7 @@ pub(crate) fn each_row<T: Table>(
         row.stored().write(&mut values);
         each(&values)?;
         // Collecting in place keeps the allocation and ends the borrow of this row.
-        spare = values.into_iter().filter_map(|_| None).collect();
+        spare = values.into_iter().map_while(|_| None).collect();
         count += 1;
     }
     Ok(count)

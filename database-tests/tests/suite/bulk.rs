@@ -39,7 +39,7 @@ async fn it_follows_column_names_not_positions() {
         fresh.run("CREATE TABLE customer (extra int DEFAULT 7, referrer_id bigint, secret varchar(9), city varchar(20) DEFAULT 'x', name varchar(20), id int DEFAULT 1)").await;
         let row = Customer { id: 1, secret: Some("s".into()), referrer_id: Some(3), ..customer("n") };
         fresh.db.bulk_insert([&row]).await.unwrap();
-        rows!(fresh, (Customer), [row.clone()]);
+        rows!(fresh, (Customer), std::slice::from_ref(&row));
     }
 }
 

@@ -15,7 +15,11 @@ async fn a_crash_leaves_no_partial_rows_and_a_pool_that_recovers() {
     query!(insert Customer { name: "before" }).execute(&db).await.unwrap();
 
     let rows = (0..5_000_000)
-        .inspect(|&n| (n == 50_000).then(|| server.stop()).unwrap_or(()))
+        .inspect(|&n| {
+            if n == 50_000 {
+                server.stop();
+            }
+        })
         .map(|n| customer(&n.to_string()));
     fails(db.bulk_insert(rows).await, ErrorKind::ConnectionLost, "");
     fails(query!(Customer.count()).fetch_one(&db).await, ErrorKind::Connect, "127.0.0.1");

@@ -188,3 +188,14 @@ async fn a_computed_value_keeps_its_name_in_a_subquery() {
         );
     }
 }
+
+#[tokio::test]
+async fn recursion_from_optional_rows_gives_each_once() {
+    for fresh in stocked("optional_start").await {
+        rows!(
+            fresh,
+            (Customer.map(|c| c.referrer).recurse(|c| c.referred).map(|c| c.id).order_by(|id| id)),
+            [None, Some(1), Some(2), Some(3)]
+        );
+    }
+}

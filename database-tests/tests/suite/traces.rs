@@ -57,7 +57,7 @@ fn lookup(v: &Sample) -> impl Query<Row = (i32, Option<i32>)> + use<> {
         where s.flag == v.flag && s.large == v.large && s.single == v.single && s.double == v.double && s.exact == v.exact
         where s.text == v.text && s.text.contains(&v.text) && s.bytes == v.bytes && s.uuid == v.uuid && s.doubles == v.doubles
         where s.date == v.date && s.time == v.time && s.local >= v.local && s.utc <= v.utc
-        select (s.id, s.medium - number + -(number as i32) * s.id / -7 * 2)
+        select (s.id, s.medium - number + -number * s.id / -7 * 2)
     )
 }
 

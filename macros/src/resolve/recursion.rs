@@ -14,8 +14,11 @@ use crate::syntax::{Expr, Name};
 impl Resolver<'_> {
     pub(super) fn recurse(&mut self, start: Source, name: &Name, closure: &Expr) -> Result<Source> {
         let (id, previous) = (self.facts.ids.fresh(), self.facts.ids.fresh());
+        let settled = self.map_values(start.row, Collections::Refuse("recurse"), name, &mut |value| value)?;
+        // Start rows are compared with those of the steps, so `zip` must give an `Option` the same marker in both.
+        let comparable = self.zip(settled.clone(), settled, name, None, &mut |value, _| value)?;
         let mut first = Vec::new();
-        let before = self.map_values(start.row.clone(), Collections::Refuse("recurse"), name, &mut |value| {
+        let before = self.map_values(comparable, Collections::Refuse("recurse"), name, &mut |value| {
             first.push(value.clone());
             value.as_column(previous, first.len() - 1)
         })?;

@@ -71,7 +71,7 @@ impl Writer<'_> {
             }
             (Postgres, Type::I64) => format!("CAST(SUM({once}{value}){over} AS bigint)"),
             (Postgres, Type::F32) => format!("SUM({once}CAST({value} AS double precision)){over}"),
-            (Sqlite, Type::Decimal) => self.to_scale(&format!("SUM({once}{value}){over}"), result),
+            (Sqlite, Type::Decimal) => self.at_scale(&format!("SUM({once}{value}){over}"), result),
             _ => format!("SUM({once}{value}){over}"),
         }
     }

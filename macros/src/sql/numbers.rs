@@ -97,7 +97,7 @@ impl Writer<'_> {
     }
 
     /// On SQLite, a float's noise past a decimal result's last place is rounded away.
-    pub(super) fn to_scale(&mut self, text: &str, result: &Expr) -> String {
+    pub(super) fn at_scale(&mut self, text: &str, result: &Expr) -> String {
         format!("ROUND({text}, {})", self.value(&result.places(), Binding::Or))
     }
 
@@ -116,7 +116,7 @@ impl Writer<'_> {
             (Sqlite, _) => {
                 let (a, b) = (self.value(left, own), self.right_operand(operation, left, right));
                 let nudge = if operation == Arithmetic::Divide { format!(" * {PAST_THE_HALF}") } else { String::new() };
-                self.to_scale(&format!("{a}{nudge} {sign} {b}"), result)
+                self.at_scale(&format!("{a}{nudge} {sign} {b}"), result)
             }
             (Postgres, Arithmetic::Divide) => {
                 // A quotient has as many places as its dividend, and otherwise as few as 16 digits allow.
@@ -126,7 +126,7 @@ impl Writer<'_> {
                     self.value(left, Binding::Or),
                     self.value(right, Binding::Atom)
                 );
-                self.to_scale(&text, result)
+                self.at_scale(&text, result)
             }
             (SqlServer, Arithmetic::Divide) => {
                 // SQL Server cuts a quotient off. This type for the dividend leaves it one place more than is kept.
@@ -136,7 +136,7 @@ impl Writer<'_> {
                     self.value(left, Binding::Or),
                     self.value(right, Binding::Atom)
                 );
-                self.to_scale(&text, result)
+                self.at_scale(&text, result)
             }
             _ => {
                 // Past 38 digits SQL Server gives up places, so operands that claim more than they can need are narrowed.
@@ -207,7 +207,7 @@ impl Writer<'_> {
         let value = self.value(operand, Binding::Or);
         let ty = self.storage(result).sql_type(self.dialect);
         match self.dialect {
-            Sqlite if to == Type::Decimal => self.to_scale(&value, result),
+            Sqlite if to == Type::Decimal => self.at_scale(&value, result),
             Sqlite => format!("CAST({value} AS {})", if to.is_float() { "REAL" } else { "INTEGER" }),
             Postgres if to.is_integer() && has_fraction => format!("CAST(TRUNC({value}) AS {ty})"),
             Postgres if from == Type::Bool && to != Type::I32 => format!("CAST(CAST({value} AS integer) AS {ty})"),

@@ -58,7 +58,7 @@ impl Cursor {
             _ => return self.expr().map(Statement::Read),
         };
         let returning = if self.eat_word("returning") { Some(self.expr()?) } else { None };
-        Ok(Statement::Write { action, keyword, returning })
+        Ok(Statement::Write { action: Box::new(action), keyword, returning })
     }
 
     pub fn clauses(&mut self) -> Result<Vec<Clause>> {

@@ -132,7 +132,7 @@ pub enum ClauseKind {
 
 pub enum Statement {
     Read(Expr),
-    Write { action: Action, keyword: Name, returning: Option<Expr> },
+    Write { action: Box<Action>, keyword: Name, returning: Option<Expr> },
 }
 
 pub enum Action {

@@ -16,6 +16,9 @@ use redis::{AsyncConnectionConfig, Client, FromRedisValue, Pipeline};
 
 use crate::{Error, ErrorKind, Result};
 
+/// What Redis has under each of some keys or fields.
+type Replies = Vec<Option<Vec<u8>>>;
+
 const FORMAT_VERSION: u8 = 1;
 /// How long Redis gets for a round trip, before the database is asked instead.
 const PATIENCE: Duration = Duration::from_millis(250);
@@ -200,8 +203,7 @@ impl Redis {
         let mut commands = redis::pipe();
         // `MGET` gives nil, where `GET` would fail, if someone has put another type under the key.
         commands.atomic().cmd("HMGET").arg(&versions).arg(&tables).cmd("MGET").arg(&key).cmd("PTTL").arg(&key);
-        let (mut tokens, stored, left): (Vec<Option<Vec<u8>>>, Vec<Option<Vec<u8>>>, i64) =
-            self.send(&mut link, &commands).await?;
+        let (mut tokens, stored, left): (Replies, Replies, i64) = self.send(&mut link, &commands).await?;
         if tokens.contains(&None) {
             commands.clear();
             tables
