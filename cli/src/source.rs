@@ -44,6 +44,12 @@ async fn database(url: &str) -> Result<Catalog, String> {
     Ok(catalog)
 }
 
+/// A stray byte in some data should not change how the names are read. Other encodings seldom make valid UTF-8.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let letters: usize = bytes.utf8_chunks().map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count()).sum();
+    letters >= 2 * bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count()
+}
+
 fn decode(bytes: &[u8], label: Option<&str>, warnings: &mut Warnings) -> Result<String, String> {
     let named =
         label.map(|label| Encoding::for_label(label.as_bytes()).ok_or(format!("{label:?} is no known encoding")));
@@ -53,7 +59,7 @@ fn decode(bytes: &[u8], label: Option<&str>, warnings: &mut Warnings) -> Result<
         (Some((encoding, _)), _) | (None, Some(encoding)) => encoding,
         _ if zeros_at(1) => UTF_16LE,
         _ if zeros_at(0) => UTF_16BE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
+        _ if is_mostly_utf8(bytes) => UTF_8,
         _ => {
             warnings.push("the script is not Unicode, and was read as windows-1252; `--encoding` names another".into());
             WINDOWS_1252
@@ -64,7 +70,7 @@ fn decode(bytes: &[u8], label: Option<&str>, warnings: &mut Warnings) -> Result<
         let line = text.lines().position(|line| line.contains('\u{fffd}')).unwrap_or(0) + 1;
         warnings.push(format!("line {line}: this is not valid {}", encoding.name()));
     }
-    if text.contains('\0') {
+    if text.matches('\0').count() > text.len() / 20 {
         return Err("the source is neither a script in a known encoding nor a SQLite file".into());
     }
     // Scripts that were joined end to end have byte-order marks inside.

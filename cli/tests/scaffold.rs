@@ -140,6 +140,20 @@ fn bad_input_names_its_cause() {
 }
 
 #[test]
+fn damaged_data_and_unknown_actions_are_reported_and_change_no_name() {
+    let script = [
+        "CREATE TABLE größe (a bytea);\nINSERT INTO größe VALUES ('\0".as_bytes(),
+        b"\xff');\nALTER TABLE x AD b int;",
+    ];
+    let (model, warnings) = of_script(script.concat(), &[]);
+    assert!(model.unwrap().contains("#[table(name = \"größe\")]"));
+    warns(
+        &warnings,
+        &["line 2: this is not valid UTF-8", "line 3: cannot read `ALTER TABLE` of \"x\": expected an action"],
+    );
+}
+
+#[test]
 fn a_script_cut_anywhere_never_panics() {
     for script in [SSMS, include_str!("scripts/pg_dump.sql"), include_str!("scripts/sqlite_shell.sql")] {
         for (at, _) in script.char_indices().step_by(23) {

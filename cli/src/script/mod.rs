@@ -16,6 +16,27 @@ use tokens::{Name, Tokens};
 
 use crate::Warnings;
 
+/// What `ALTER TABLE` can do that changes nothing in a model.
+const IRRELEVANT_ACTIONS: &[&str] = &[
+    "attach",
+    "check constraint",
+    "cluster",
+    "disable",
+    "enable",
+    "force",
+    "no",
+    "nocheck",
+    "owner",
+    "rebuild",
+    "replica",
+    "reset",
+    "set (",
+    "set tablespace",
+    "set logged",
+    "set unlogged",
+    "validate",
+];
+
 type Result<T> = std::result::Result<T, String>;
 
 pub fn read(text: &str, dialect: Option<Dialect>, warnings: &mut Warnings) -> Catalog {
@@ -220,8 +241,10 @@ impl Script {
         for action in &mut actions {
             action.skip_any(&["with check", "with nocheck"]);
         }
-        if !actions.first().is_some_and(|action| action.at_any(&["add", "alter", "drop", "rename"])) {
-            return Ok(());
+        actions.retain(|action| !action.at_any(IRRELEVANT_ACTIONS));
+        let Some(first) = actions.first() else { return Ok(()) };
+        if !first.at_any(&["add", "alter", "drop", "rename"]) {
+            return Err(first.expected("an action such as `ADD`"));
         }
         let Some(at) = self.position(name) else {
             // Scripts begin by dropping the constraints of an earlier run.

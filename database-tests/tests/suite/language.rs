@@ -199,3 +199,30 @@ async fn recursion_from_optional_rows_gives_each_once() {
         );
     }
 }
+
+#[tokio::test]
+async fn navigations_from_the_missing_side_of_a_left_join_drop_no_rows() {
+    for fresh in stocked("missing_side").await {
+        rows!(
+            fresh,
+            (from c in Customer orderby c.id
+                left join o in Order.order_by(|o| o.customer.name) on o.customer_id == c.id
+                select c.id),
+            [1, 1, 2, 3, 4]
+        );
+        rows!(
+            fresh,
+            (from c in Customer
+                left join pair in Order.map(|o| (o.customer_id, o.customer.referred)) on pair.0 == c.id
+                orderby c.id select pair.1.count()),
+            [1, 1, 1, 0, 0]
+        );
+        rows!(
+            fresh,
+            (from c in Customer
+                left join pair in Order.map(|o| (o.customer_id, Customer.filter(|k| k.name != o.customer.name))) on pair.0 == c.id
+                orderby c.id select pair.1.count()),
+            [3, 3, 3, 0, 0]
+        );
+    }
+}

@@ -202,6 +202,11 @@ impl Rewrite {
                 let op = Op::Aggregate { group: self.id(*group), function: *function, distinct: *distinct };
                 Kind::Call(op, self.exprs(operands))
             }
+            // An inner join for this navigation would drop the rows that a left join has kept.
+            Kind::Call(Op::Related { column, .. }, key) if !self.nullable.is_empty() && expr.uses(&self.nullable) => {
+                let kind = Kind::Call(Op::Related { column: *column, optional: true }, self.exprs(key));
+                return expr.clone().with(|node| (node.kind, node.nullable) = (kind, true));
+            }
             Kind::Call(op, operands) => Kind::Call(op.clone(), self.exprs(operands)),
             Kind::Window(window) => Kind::Window(Rc::new(Window {
                 function: window.function,

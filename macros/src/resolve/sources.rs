@@ -318,7 +318,12 @@ impl Resolver<'_> {
         let absent = Rewrite { nullable: own, ..Rewrite::default() };
         let row = match row {
             Val::Group(group) => self.group_rows(&group).rewritten(&absent).into(),
-            other => other,
+            // A collection in a row that is missing is empty.
+            other => other.map_sources(&|source| {
+                let source = source.rewritten(&absent);
+                let is_present = marker.clone().nullable(true).is_none().negated();
+                Source { rel: source.rel.filter(is_present), members: None, ..source }
+            }),
         };
         Ok(Val::optional(marker, row))
     }

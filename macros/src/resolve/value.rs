@@ -197,6 +197,18 @@ impl Val {
         }
     }
 
+    /// The same with each of its collections changed.
+    pub fn map_sources(self, change: &impl Fn(&Source) -> Source) -> Self {
+        match self {
+            Self::Source(source) => change(&source).into(),
+            Self::Record(form, fields) => {
+                Self::Record(form, fields.into_iter().map(|(name, field)| (name, field.map_sources(change))).collect())
+            }
+            Self::Optional { marker, inner } => Self::Optional { marker, inner: Box::new(inner.map_sources(change)) },
+            other => other,
+        }
+    }
+
     /// Its size and depth, as the tree's nodes count them.
     pub fn measure(&self) -> (usize, usize) {
         let both = |a: (usize, usize), b: (usize, usize)| (a.0.saturating_add(b.0), a.1.max(b.1 + 1));
