@@ -80,9 +80,9 @@ fn lookup() -> impl Query<Row = TrackRow> {
 }
 
 fn join() -> impl Query<Row = JoinRow> {
-    let (artist, least, limit) = black_box(JOIN);
-    query!(move from t in Track where t.album.artist_id == artist && t.milliseconds > least
-        orderby t.id take limit select (t.name, t.album.title, t.album.artist.name))
+    let values: &'static _ = black_box(&JOIN);
+    query!(from t in Track where t.album.artist_id == values.0 && t.milliseconds > values.1
+        orderby t.id take values.2 select (t.name, t.album.title, t.album.artist.name))
 }
 
 fn all() -> impl Query<Row = TrackRow> {

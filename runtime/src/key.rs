@@ -125,6 +125,7 @@ fn write_statement(statement: &Statement<'_>, fingerprint: u128, out: &mut impl 
 #[inline]
 fn write_param(param: &Param, value: &Value<'_>, out: &mut impl Output) {
     match (value, param.role) {
+        (Value::Int(number), _) => write_integer(*number, out),
         (Value::Text(text), Role::Prefix) => write_bytes(0x11, text.as_bytes(), out),
         (Value::Text(text), Role::Suffix) => write_bytes(0x12, text.as_bytes(), out),
         (Value::Text(text), Role::Infix) => write_bytes(0x13, text.as_bytes(), out),
@@ -148,6 +149,13 @@ fn write_list(list: &List, field: Option<u16>, out: &mut impl Output) {
     list.rows().flat_map(|row| &row[fields.clone()]).for_each(|value| write_value(value, out));
 }
 
+#[inline(always)]
+fn write_integer(number: i64, out: &mut impl Output) {
+    let mut bytes = [0x02; 9];
+    bytes[1..].copy_from_slice(&number.to_le_bytes());
+    out.put(&bytes);
+}
+
 #[inline]
 fn write_bytes(tag: u8, bytes: &[u8], out: &mut impl Output) {
     out.put(&[tag]);
@@ -165,7 +173,7 @@ pub(crate) fn write_value(value: &Value<'_>, out: &mut impl Output) {
     match value {
         Value::Null => tagged(0x00, &[]),
         Value::Bool(value) => tagged(0x01, &[u8::from(*value)]),
-        Value::Int(value) => tagged(0x02, &value.to_le_bytes()),
+        Value::Int(value) => write_integer(*value, out),
         Value::Float(value) => tagged(0x03, &value.to_le_bytes()),
         Value::Decimal(value) => {
             tagged(0x04, &value.mantissa.to_le_bytes());

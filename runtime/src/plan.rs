@@ -110,7 +110,7 @@ impl<'a> Bound<'a> {
     #[inline]
     fn may_choose(self, dialect: Dialect) -> bool {
         self.taken.contains(&true)
-            || (0..self.values.len()).any(|index| self.holds(Test::None(index), dialect))
+            || self.values.iter().any(has_none)
             || dialect != Dialect::Sqlite
                 && (0..self.plan.params.len()).any(|index| self.holds(Test::Unusual(index), dialect))
     }
@@ -119,10 +119,7 @@ impl<'a> Bound<'a> {
     pub(crate) fn holds(self, test: Test, dialect: Dialect) -> bool {
         match test {
             Test::Taken(index) => self.taken[index],
-            Test::None(index) => match &self.values[index] {
-                Value::List(list) => list.values.iter().any(Value::is_null),
-                value => value.is_null(),
-            },
+            Test::None(index) => has_none(&self.values[index]),
             Test::Unusual(index) => {
                 let param = &self.plan.params[index];
                 encode::is_unusual(param, self.value_of(param), dialect)
@@ -133,6 +130,14 @@ impl<'a> Bound<'a> {
     #[inline]
     pub(crate) fn value_of(self, param: &Param) -> &'a Value<'a> {
         &self.values[usize::from(param.value)]
+    }
+}
+
+#[inline]
+fn has_none(value: &Value<'_>) -> bool {
+    match value {
+        Value::List(list) => list.values.iter().any(Value::is_null),
+        value => value.is_null(),
     }
 }
 
@@ -177,10 +182,11 @@ impl Statement<'_> {
     #[inline]
     pub fn params(&self) -> impl ExactSizeIterator<Item = &'static Param> {
         let (params, built_in) = (self.bound.plan.params, self.text.2);
-        let count = self.assembled.as_ref().map_or(built_in.len() / 2, |(_, order)| order.len());
-        (0..count).map(move |at| match &self.assembled {
-            Some((_, order)) => &params[usize::from(order[at])],
-            None => &params[usize::from(u16::from_le_bytes([built_in[2 * at], built_in[2 * at + 1]]))],
+        let order = self.assembled.as_ref().map(|(_, order)| &order[..]);
+        let pairs = built_in.as_chunks().0;
+        (0..order.map_or(pairs.len(), <[_]>::len)).map(move |at| match order {
+            Some(order) => &params[usize::from(order[at])],
+            None => &params[usize::from(u16::from_le_bytes(pairs[at]))],
         })
     }
 }

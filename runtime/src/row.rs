@@ -76,7 +76,7 @@ impl<'r> Row<'r> {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn read<T: Decode>(&self, index: usize, label: &str, scale: Option<u8>) -> Result<T::Out> {
         let value = self
             .value(index, T::TYPE)
@@ -88,9 +88,17 @@ impl<'r> Row<'r> {
         decoded.map_err(|misfit| misfit.in_column(label))
     }
 
-    #[inline]
+    // Inlining into every decoder would slow debug builds for nothing.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get<T: Decode>(&self, index: usize, label: &str) -> Result<T::Out> {
-        self.read::<T>(index, label, None)
+        let usual = match (self.cells, self.recording) {
+            #[cfg(feature = "sqlite")]
+            (Cells::Sqlite(row), None) => drivers::sqlite::usual::<T>(row, index),
+            #[cfg(feature = "postgres")]
+            (Cells::Postgres(fields), None) => fields.usual::<T>(index),
+            _ => None,
+        };
+        usual.map_or_else(|| self.read::<T>(index, label, None), Ok)
     }
 
     #[inline]

@@ -226,3 +226,11 @@ async fn navigations_from_the_missing_side_of_a_left_join_drop_no_rows() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_decimal_in_a_part_not_taken_leaves_the_result_alone() {
+    for fresh in stocked("untaken_decimal").await {
+        let (no, fee) = (false, precast::types::Decimal::new(125, 3));
+        rows!(fresh, (Line.sum(|l| if no { l.price + fee } else { l.price })), [precast::types::Decimal::new(2029, 2)]);
+    }
+}

@@ -37,7 +37,8 @@ macro_rules! decodes {
             type Out = Self;
             const TYPE: precast_common::Type = $ty;
 
-            #[inline]
+            // Inlined where the kind of value is known, only one arm is left.
+            #[inline(always)]
             fn decode(value: precast_common::Value<'_>) -> Result<Self, $crate::convert::Misfit> {
                 match value {
                     $($pattern $(if $guard)? => Option::ok_or_else($result, || $crate::convert::Misfit::range(Self::TYPE.rust_name())),)+
@@ -54,9 +55,12 @@ impl<T: Decode> Decode for Option<T> {
     type Out = Option<T::Out>;
     const TYPE: Type = T::TYPE;
 
-    #[inline]
+    #[inline(always)]
     fn decode(value: Value<'_>) -> Result<Self::Out, Misfit> {
-        if value.is_null() { Ok(None) } else { T::decode(value).map(Some) }
+        match value {
+            Value::Null => Ok(None),
+            value => T::decode(value).map(Some),
+        }
     }
 }
 

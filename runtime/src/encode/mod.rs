@@ -64,6 +64,8 @@ pub(crate) fn scalar<'a>(
             count => Value::Int(if storage.ty == Type::I32 { count.min(LONGEST_TEXT) } else { count }),
         },
         Value::Int(value) => Value::Int(*value),
+        // A capture that is `None`, or in a part that was not taken, adds no places to a result.
+        Value::Null if role == Role::Scale => Value::Int(0),
         Value::Float(float)
             if float.is_nan() && dialect != Dialect::Postgres
                 || float.is_infinite() && dialect == Dialect::SqlServer =>

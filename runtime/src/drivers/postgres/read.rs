@@ -6,7 +6,7 @@ use precast_common::{Decimal, Number, Timestamp, Type, Value};
 use tokio_postgres::types::{self as pg, FromSql, Oid};
 
 use crate::Result;
-use crate::convert::Misfit;
+use crate::convert::{Decode, Misfit};
 use crate::row::{Cells, broken_list};
 
 /// 2000-01-01, from which PostgreSQL counts, as days since 1970.
@@ -42,7 +42,7 @@ pub(crate) enum Fields<'r> {
 }
 
 impl<'r> Fields<'r> {
-    #[inline]
+    #[inline(always)]
     fn field(self, index: usize) -> Result<Field<'r>, Misfit> {
         match self {
             Self::Row(row) => row.try_get(index).ok(),
@@ -51,15 +51,30 @@ impl<'r> Fields<'r> {
         .ok_or_else(|| "the statement has no such column".into())
     }
 
+    /// A shortcut past [`Self::cell`] for the commonest types. Anything else, and any fault, is `None`.
     #[inline(always)]
+    pub fn usual<T: Decode>(self, index: usize) -> Option<T::Out> {
+        if !matches!(T::TYPE, Type::I32 | Type::I64 | Type::F64 | Type::Text) {
+            return None;
+        }
+        let Field(oid, bytes) = self.field(index).ok()?;
+        let Some(bytes) = bytes else { return T::decode(Value::Null).ok() };
+        match (oid, T::TYPE) {
+            (INT4, Type::I32 | Type::I64) => {
+                T::decode(Value::Int(i32::from_be_bytes(bytes.try_into().ok()?).into())).ok()
+            }
+            (INT8, Type::I64) => T::decode(Value::Int(i64::from_be_bytes(bytes.try_into().ok()?))).ok(),
+            (FLOAT8, Type::F64) => T::decode(Value::Float(f64::from_be_bytes(bytes.try_into().ok()?))).ok(),
+            (TEXT | VARCHAR, Type::Text) => T::decode(Value::Text(str::from_utf8(bytes).ok()?.into())).ok(),
+            _ => None,
+        }
+    }
+
+    #[inline]
     pub fn cell(self, index: usize, wanted: Type) -> Result<Value<'r>, Misfit> {
         match (self.field(index)?, wanted) {
             (Field(_, None), _) => Ok(Value::Null),
-            // The commonest cases, which the caller's constant type reduces to one test.
-            (Field(INT4, Some(&[a, b, c, d])), Type::I32 | Type::I64) => {
-                Ok(Value::Int(i32::from_be_bytes([a, b, c, d]).into()))
-            }
-            (Field(TEXT | VARCHAR, Some(bytes)), Type::Text) => text(bytes),
+
             (Field(oid, Some(bytes)), _) => value(oid, bytes, wanted),
         }
     }

@@ -11,7 +11,7 @@ use rusqlite::ffi::{self, ErrorCode};
 use rusqlite::types::ValueRef;
 
 use super::Answer;
-use crate::convert::{Misfit, from_text};
+use crate::convert::{Decode, Misfit, from_text};
 use crate::row::{Cells, Row};
 use crate::schema::catalog::RANGE_CHECK;
 use crate::sink::Flow;
@@ -30,6 +30,21 @@ pub(crate) fn cell<'r>(row: &'r rusqlite::Row<'_>, index: usize, wanted: Type) -
             if is_stored_as_text { from_text(text, wanted)? } else { Value::Text(text) }
         }
     })
+}
+
+/// A shortcut past [`cell`] for a value that is stored just as it is wanted. Anything else, and any fault, is `None`.
+#[inline(always)]
+pub(crate) fn usual<T: Decode>(row: &rusqlite::Row<'_>, index: usize) -> Option<T::Out> {
+    if !(T::TYPE.is_integer() || matches!(T::TYPE, Type::F64 | Type::Text)) {
+        return None;
+    }
+    match (row.get_ref(index).ok()?, T::TYPE) {
+        (ValueRef::Null, _) => T::decode(Value::Null).ok(),
+        (ValueRef::Integer(value), ty) if ty.is_integer() => T::decode(Value::Int(value)).ok(),
+        (ValueRef::Real(value), Type::F64) => T::decode(Value::Float(value)).ok(),
+        (ValueRef::Text(bytes), Type::Text) => T::decode(Value::Text(str::from_utf8(bytes).ok()?.into())).ok(),
+        _ => None,
+    }
 }
 
 /// Binds the placeholder with this number.
