@@ -130,6 +130,8 @@ fn bad_input_names_its_cause() {
         (of_script([0, 0, 1, 0, 0, 2, 9, 9], &[]), "neither a script"),
         (of_script("\nCREATE TABLE a (b text DEFAULT 'c);", &[]), "line 2: a quote"),
         (of_script("\n\nCREAT TABLE a (b int);", &[]), "line 3: cannot read"),
+        (of_script("CREATE EXTERNAL TABLE a (b int);", &[]), "line 1: a table or view of the kind \"EXTERNAL\""),
+        (of_script("DO $$ BEGIN CREATE TABLE a (b int); END $$;", &[]), "line 1: cannot read a table"),
         (of_script("CREATE TABLE a (b int;", &[]), "line 1: \"a\" is left out: a `(` is never closed"),
         (scaffold(&["missing.sql"], ""), "cannot read \"missing.sql\""),
         (scaffold(&[], "mysql://u:hunter2@127.0.0.1/x"), "should start with"),

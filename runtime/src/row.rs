@@ -5,8 +5,10 @@ use std::cell::{Cell, RefCell};
 use precast_common::{Type, Value};
 
 use crate::convert::{Decode, Misfit, to_scale};
+#[cfg(any(feature = "sqlite", feature = "postgres", feature = "sqlserver"))]
+use crate::drivers;
 use crate::tape::Recording;
-use crate::{Error, ErrorKind, Result, drivers, nested, tape};
+use crate::{Error, ErrorKind, Result, nested, tape};
 
 pub type Decoder<R> = fn(&Row<'_>) -> Result<R>;
 
@@ -111,18 +113,19 @@ impl<'r> Row<'r> {
         fn letters(name: &str) -> impl Iterator<Item = u8> {
             name.bytes().filter(|&byte| byte != b'_').map(|byte| byte.to_ascii_lowercase())
         }
-        let columns: Vec<&str> = match self.cells {
+        let columns: Option<Vec<&str>> = match self.cells {
             #[cfg(feature = "sqlite")]
-            Cells::Sqlite(row) => (0..).map_while(|at| row.as_ref().column_name(at).ok()).collect(),
+            Cells::Sqlite(row) => Some((0..).map_while(|at| row.as_ref().column_name(at).ok()).collect()),
             #[cfg(feature = "postgres")]
             Cells::Postgres(drivers::postgres::Fields::Row(row)) => {
-                row.columns().iter().map(|column| column.name()).collect()
+                Some(row.columns().iter().map(|column| column.name()).collect())
             }
             #[cfg(feature = "sqlserver")]
-            Cells::SqlServer(row) => row.columns().iter().map(|column| column.name()).collect(),
-            // A tape gives its values in the order in which they were asked for.
-            _ => return Ok(0),
+            Cells::SqlServer(row) => Some(row.columns().iter().map(|column| column.name()).collect()),
+            _ => None,
         };
+        // A tape gives its values in the order in which they were asked for.
+        let Some(columns) = columns else { return Ok(0) };
         let mut found = (0..columns.len()).filter(|&at| letters(columns[at]).eq(letters(name)));
         match (found.next(), found.next()) {
             (Some(at), None) => Ok(at),

@@ -176,13 +176,15 @@ impl Script {
         }
         let (is_virtual, is_view) = (tokens.eat("virtual"), tokens.eat("view"));
         if !is_view && !tokens.eat("table") {
-            return Ok(());
+            let kind = tokens.skip_one();
+            let is_table = tokens.at_any(&["table", "view", "temporary table", "temp table"]);
+            return if is_table { Err(format!("a table or view of the kind {kind:?} is left out")) } else { Ok(()) };
         }
         let keeps_old = tokens.eat("if not exists");
         let name = self.name(tokens).map_err(|error| format!("cannot read the name of this table or view: {error}"))?;
         let is_internal =
             name.1.starts_with('#') || self.catalog.dialect == Dialect::Sqlite && name.1.starts_with("sqlite_");
-        if is_internal || keeps_old && self.position(&name).is_some() || tokens.eat("partition of") {
+        if is_internal || keeps_old && self.position(&name).is_some() {
             return Ok(());
         }
         let mut table = Table { schema: name.0.clone(), name: name.1.clone(), is_view, ..Table::default() };
@@ -191,6 +193,7 @@ impl Script {
                 view::declare(tokens, &mut table).map(|columns| self.view_columns.push((name.clone(), columns)))
             }
             (_, true) => Err("it is a virtual table".into()),
+            _ if tokens.at("partition of") => Err("it is a partition of another table".into()),
             _ => self.create_table(tokens, &mut table),
         };
         read.map_err(|error| format!("{:?} is left out: {error}", name.1))?;

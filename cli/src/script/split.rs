@@ -139,7 +139,7 @@ impl Scanner<'_, '_> {
                 let word = &rest[..rest.find(|c| !is_word(c) && c != '$').unwrap_or(rest.len())];
                 let lower = word.to_lowercase();
                 self.defines |=
-                    ["create", "alter", "drop", "search_path", "exec", "execute", "sp_rename"].contains(&&*lower);
+                    ["create", "alter", "drop", "do", "search_path", "exec", "execute", "sp_rename"].contains(&&*lower);
                 self.words.truncate(4);
                 self.words.push(lower);
                 self.advance(word.len());
