@@ -10,7 +10,7 @@ use crate::model::*;
 #[tokio::test]
 async fn created_tables_pass_the_check_and_are_created_once() {
     // The checker knows no views.
-    dump_tsql("suite", "schema", &(SCHEMA.to_sql(SqlServer).unwrap() + "CREATE TABLE town (city nvarchar(20));"));
+    dump_tsql("", "suite", &(SCHEMA.to_sql(SqlServer).unwrap() + "CREATE TABLE town (city nvarchar(20));"));
     for fresh in stocked("created").await {
         fresh.db.create_tables(&SCHEMA).await.unwrap();
         fresh.db.check_schema(&SCHEMA).await.unwrap();
