@@ -174,6 +174,8 @@ async fn sort_keys_that_sql_would_misread() {
         );
         rows!(fresh, (Customer.map(|c| c.orders.count()).distinct().order_by_desc(|count| count)), [2, 1, 0]);
         rows!(fresh, (from c in Customer let key = if no { c.id } else { 1 } orderby key * 1, c.id desc select c.id), [4, 3, 2, 1]);
+        rows!(fresh, (from c in Customer orderby -(if no { c.id } else { -1 }), c.id desc select c.id), [4, 3, 2, 1]);
+        rows!(fresh, (from c in Customer orderby -(if no { c.id } else { 1 }), c.id desc select c.id), [4, 3, 2, 1]);
         rows!(fresh, (from c in Customer orderby if no { c.name } else { None }, c.id desc select c.id), [4, 3, 2, 1]);
     }
 }

@@ -188,11 +188,13 @@ impl Layout<'_> {
         if order.iter().any(|key| select.has_unsortable(&key.expr)) {
             select = select.wrapped();
         }
+        // A choice inside a key can leave a bare number, which would be read as a position.
+        let has_choice = |key: &SortKey| key.expr.any(|part| matches!(part.kind, Kind::Call(Op::Choose(_), _)));
         let needs_column = |key: &SortKey| match self.target.dialect {
             // SQLite 3.40 does not look outside the `SELECT` for a name in its `ORDER BY`.
-            Dialect::Sqlite => !key.expr.uses_only(&own),
+            Dialect::Sqlite => !key.expr.uses_only(&own) || has_choice(key),
             Dialect::SqlServer => key.expr.may_become_constant(),
-            Dialect::Postgres => false,
+            Dialect::Postgres => has_choice(key),
         };
         if order.iter().any(needs_column) {
             let keys: Vec<_> = order.iter().map(|key| key.expr.clone()).collect();
