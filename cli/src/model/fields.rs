@@ -16,12 +16,12 @@ pub struct Field<'a> {
     pub storage: Storage,
 }
 
-pub fn of<'a>(table: &'a Table, dialect: Dialect, members: &mut Taken, warnings: &mut Warnings) -> Vec<Field<'a>> {
+pub fn of<'a>(table: &'a Table, catalog: &Catalog, members: &mut Taken, warnings: &mut Warnings) -> Vec<Field<'a>> {
     let mut fields: Vec<Field> = Vec::new();
     for column in &table.columns {
         let mut warn = |what: String| warnings.push(format!("the column {:?} of {} {what}", column.name, label(table)));
-        let is_repeated = fields.iter().any(|field| Catalog::empty(dialect).same(&field.column.name, &column.name));
-        match storage(column, dialect) {
+        let is_repeated = fields.iter().any(|field| catalog.same(&field.column.name, &column.name));
+        match storage(column, catalog.dialect) {
             _ if !is_writable(&column.name) => {
                 warn("is left out: its name is empty or holds a control character".into())
             }
@@ -70,16 +70,15 @@ impl Field<'_> {
     }
 
     /// The arguments of its `#[column(..)]`.
-    pub fn arguments(&self, table: &Table, dialect: Dialect, naming: Naming, is_only_key: bool) -> Vec<String> {
-        let (column, storage) = (self.column, &self.storage);
+    pub fn arguments(&self, table: &Table, catalog: &Catalog, naming: Naming, is_only_key: bool) -> Vec<String> {
+        let (column, storage, dialect) = (self.column, &self.storage, catalog.dialect);
         let collation = column.collation.as_deref().filter(|name| storage.ty == Type::Text && is_writable(name));
         let pads = match dialect {
             Dialect::Sqlite => collation.is_some_and(|name| name.eq_ignore_ascii_case("rtrim")),
             _ => storage.ty == Type::Text && matches!(storage.length, Length::Fixed(_)),
         };
         let has_index = |is_unique| {
-            let is_on_it =
-                |columns: &[String]| matches!(columns, [only] if Catalog::empty(dialect).same(only, &column.name));
+            let is_on_it = |columns: &[String]| matches!(columns, [only] if catalog.same(only, &column.name));
             let mut indexes = table.indexes.iter().filter(|index| !index.name.ends_with(FOREIGN_KEY_INDEX));
             !is_only_key && indexes.any(|index| index.is_unique == is_unique && is_on_it(&index.columns))
         };

@@ -6,8 +6,8 @@ mod print;
 mod relations;
 
 use precast::__private::catalog::{Catalog, Table};
+use precast_common::Naming;
 use precast_common::literal::is_unprintable;
-use precast_common::{Dialect, Naming};
 
 use crate::Warnings;
 use fields::Field;
@@ -15,7 +15,7 @@ use names::Taken;
 use relations::Reference;
 
 pub struct Model<'a> {
-    dialect: Dialect,
+    catalog: &'a Catalog,
     naming: Naming,
     structs: Vec<Struct<'a>>,
 }
@@ -75,7 +75,7 @@ pub fn build<'a>(catalog: &'a Catalog, chosen: &[&'a Table], warnings: &mut Warn
     let default_schema = &Catalog::empty(catalog.dialect).default_schemas[0];
     for &table in chosen {
         let mut members = Taken::default();
-        let fields = fields::of(table, catalog.dialect, &mut members, warnings);
+        let fields = fields::of(table, catalog, &mut members, warnings);
         let schema = Some(table.schema.as_str()).filter(|schema| !catalog.same(schema, default_schema));
         if fields.is_empty() || !is_writable(&table.name) || !schema.is_none_or(is_writable) {
             let why = if fields.is_empty() {
@@ -111,7 +111,7 @@ pub fn build<'a>(catalog: &'a Catalog, chosen: &[&'a Table], warnings: &mut Warn
         return Err("the source has no table that a model can hold".into());
     }
     relations::link(catalog, &mut structs, warnings);
-    Ok(Model { dialect: catalog.dialect, naming: naming(&structs), structs })
+    Ok(Model { catalog, naming: naming(&structs), structs })
 }
 
 /// The convention that leaves the fewest names to be written out.

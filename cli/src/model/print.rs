@@ -26,7 +26,7 @@ impl Model<'_> {
         } else {
             format!("(naming = {:?})", self.naming.keyword())
         };
-        let (mut features, mut parts) = (vec![self.dialect.keyword()], Vec::new());
+        let (mut features, mut parts) = (vec![self.catalog.dialect.keyword()], Vec::new());
         features.extend(self.structs.iter().flat_map(|item| &item.fields).filter_map(|field| match field.storage.ty {
             Type::Decimal => Some("decimal"),
             Type::Uuid => Some("uuid"),
@@ -39,7 +39,7 @@ impl Model<'_> {
         format!(
             "// Needs these features of precast: {}.\n#[precast::model(dialects({}{naming}))]\npub mod {} {{\n{}}}\n",
             features.join(", "),
-            self.dialect.keyword(),
+            self.catalog.dialect.keyword(),
             names::written(&names::of_member(module)),
             parts.join("\n"),
         )
@@ -68,7 +68,7 @@ impl Model<'_> {
                     &[],
                 );
             }
-            let arguments = field.arguments(item.table, self.dialect, self.naming, is_only_key);
+            let arguments = field.arguments(item.table, self.catalog, self.naming, is_only_key);
             out.extend((!arguments.is_empty()).then(|| attribute(indent, "column", &arguments)));
             out.extend(
                 references
