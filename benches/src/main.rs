@@ -25,6 +25,10 @@ const TRACK: i32 = 1234;
 /// The artist, the least length and the limit of the join.
 const JOIN: (i32, i32, i64) = (7, 1000, 20);
 const BULK_ROWS: i32 = 1_000_000;
+/// callgrind would take minutes over a million.
+const COUNTED_BULK_ROWS: i32 = 50_000;
+/// How many rows the peers that insert by `VALUES` put in one statement.
+const ROWS_PER_INSERT: usize = 1_000;
 
 /// Gives every SQLite connection of this process the settings that precast gives its own. The peers have no call for that.
 fn share_sqlite_settings() {
@@ -40,25 +44,29 @@ fn share_sqlite_settings() {
     assert_eq!(unsafe { ffi::sqlite3_auto_extension(Some(on_open)) }, ffi::SQLITE_OK);
 }
 
+/// The first entrant of each work is the one that the others are compared with.
+const LIBRARIES: [fn(&mut Bench, &Urls); 5] =
+    [with_raw::enter, with_precast::enter, with_diesel::enter, with_sqlx::enter, with_sea_orm::enter];
+
 fn main() {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
-    let [mode, sqlite, postgres, word] = &arguments[..] else { panic!("start this with benches/run") };
+    let [sqlite, postgres, word, counted @ ..] = &arguments[..] else { panic!("start this with benches/run") };
     let (urls, mut bench) = (Urls { sqlite: sqlite.clone(), postgres: postgres.clone() }, Bench::new(word));
     share_sqlite_settings();
-    if mode == "report" {
+    if let [library, name] = counted {
+        bench.bulk_rows = COUNTED_BULK_ROWS;
+        LIBRARIES[library.parse::<usize>().unwrap()](&mut bench, &urls);
+        bench.count(name);
+    } else {
         bench.runtime.block_on(with_precast::fill(&urls));
         if "growth".contains(word) {
             bench.runtime.block_on(growth::report(&urls));
         }
-    }
-    // The first entrant of each work is the one that the others are compared with.
-    for enter in [with_raw::enter, with_precast::enter, with_diesel::enter, with_sqlx::enter, with_sea_orm::enter] {
-        enter(&mut bench, &urls);
-    }
-    if mode == "report" {
-        bench.report(&arguments[1..])
-    } else {
-        bench.count()
+        for (library, enter) in LIBRARIES.iter().enumerate() {
+            bench.library = library;
+            enter(&mut bench, &urls);
+        }
+        bench.report(&urls);
     }
     // Some peers' pools can only be dropped inside the runtime.
     std::mem::forget(bench);

@@ -8,7 +8,9 @@ use std::time::{Duration, Instant};
 
 use tokio::runtime::Runtime;
 
-const ROUNDS: usize = 7;
+use crate::{BULK_ROWS, Urls};
+
+const ROUNDS: usize = 21;
 const TURN: Duration = Duration::from_millis(30);
 
 type Answer = Box<dyn Debug>;
@@ -16,12 +18,16 @@ type Answer = Box<dyn Debug>;
 struct Entrant {
     work: String,
     name: &'static str,
+    library: usize,
     /// Does the work this many times, and gives the last answer.
     run: Box<dyn FnMut(u32) -> Answer>,
 }
 
 pub struct Bench {
     pub runtime: Rc<Runtime>,
+    /// The position of the library that is entering.
+    pub library: usize,
+    pub bulk_rows: i32,
     word: String,
     entrants: Vec<Entrant>,
 }
@@ -32,26 +38,26 @@ fn between_counts() {
     black_box(());
 }
 
-/// How many times a work runs for its count. Bulk inserts are only timed.
+/// How many times a work runs for its count.
 fn repeats(work: &str) -> u32 {
     match work {
-        _ if work.contains("bulk") => 0,
-        _ if work.contains("3,503") || work.contains("nested") || work.contains("LIKE") => 3,
-        _ => 200,
+        _ if work.contains("bulk") => 1,
+        _ if ["3,503", "nested", "bound"].iter().any(|word| work.contains(word)) => 3,
+        _ => 1_000,
     }
 }
 
 impl Bench {
     pub fn new(word: &str) -> Self {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        Self { runtime: Rc::new(runtime), word: word.into(), entrants: Vec::new() }
+        Self { runtime: Rc::new(runtime), library: 0, bulk_rows: BULK_ROWS, word: word.into(), entrants: Vec::new() }
     }
 
     fn add(&mut self, work: &str, name: &'static str, run: impl FnMut(u32) -> Answer + 'static) {
         if work.contains(&self.word) {
             let at =
                 self.entrants.iter().rposition(|other| other.work == work).map_or(self.entrants.len(), |at| at + 1);
-            self.entrants.insert(at, Entrant { work: work.into(), name, run: Box::new(run) });
+            self.entrants.insert(at, Entrant { work: work.into(), name, library: self.library, run: Box::new(run) });
         }
     }
 
@@ -84,55 +90,44 @@ impl Bench {
         });
     }
 
-    /// Runs under callgrind.
-    pub fn count(&mut self) {
-        for entrant in self.entrants.iter_mut().filter(|entrant| repeats(&entrant.work) > 0) {
-            (entrant.run)(3);
-            between_counts();
-            (entrant.run)(repeats(&entrant.work));
-            between_counts();
-        }
+    /// Runs one entrant, under callgrind.
+    pub fn count(&mut self, name: &str) {
+        let entrant =
+            self.entrants.iter_mut().find(|entrant| entrant.work == self.word && entrant.name == name).unwrap();
+        let repeats = repeats(&entrant.work);
+        (entrant.run)(repeats);
+        between_counts();
+        (entrant.run)(repeats);
+        between_counts();
     }
 
-    /// The instructions of all of this process's threads, for each entrant that is counted.
-    fn instructions(arguments: &[String]) -> impl Iterator<Item = f64> {
-        let folder = tempfile::tempdir().unwrap();
-        let status = std::process::Command::new("valgrind")
-            .args(["-q", "--tool=callgrind", "--dump-before=*between_counts*"])
-            .arg(format!("--callgrind-out-file={}/out", folder.path().display()))
-            .arg(std::env::current_exe().unwrap())
-            .arg("count")
-            .args(arguments)
-            .status();
-        assert!(status.expect("valgrind is needed").success());
-        (1..).map(move |nth| {
-            let dump = std::fs::read_to_string(folder.path().join(format!("out.{}", 2 * nth))).unwrap();
-            dump.lines().find_map(|line| line.strip_prefix("totals: ")).unwrap().parse().unwrap()
-        })
-    }
-
-    pub fn report(&mut self, arguments: &[String]) {
-        let mut instructions = Self::instructions(arguments);
+    pub fn report(&mut self, urls: &Urls) {
         println!("| Work | Entrant | Instructions | Ratio | Wall, µs | Ratio |\n|---|---|--:|--:|--:|--:|");
         for entrants in self.entrants.chunk_by_mut(|a, b| a.work == b.work) {
-            let (walls, repeats) = (median_walls(entrants), repeats(&entrants[0].work));
-            let counts: Vec<_> = entrants
-                .iter()
-                .filter(|_| repeats > 0)
-                .map(|_| instructions.next().unwrap() / f64::from(repeats))
-                .collect();
-            for (at, entrant) in entrants.iter().enumerate() {
-                let count = counts.get(at).map_or("|".into(), |count| format!("{count:.0} | {:.2}", count / counts[0]));
-                println!(
-                    "| {} | {} | {count} | {:.2} | {:.2} |",
-                    entrant.work,
-                    entrant.name,
-                    walls[at] * 1e6,
-                    walls[at] / walls[0]
-                );
+            let walls = median_walls(entrants);
+            let counts: Vec<_> = entrants.iter().map(|entrant| instructions(entrant, urls)).collect();
+            for (Entrant { work, name, .. }, (count, wall)) in entrants.iter().zip(counts.iter().zip(&walls)) {
+                let (count_ratio, wall_ratio) = (count / counts[0], wall / walls[0]);
+                println!("| {work} | {name} | {count:.0} | {count_ratio:.2} | {:.2} | {wall_ratio:.2} |", wall * 1e6);
             }
         }
     }
+}
+
+/// The instructions of one run, on all threads. Each entrant has a process of its own, where no other library's timers
+/// or leftovers on the heap add to its count.
+fn instructions(entrant: &Entrant, urls: &Urls) -> f64 {
+    let folder = tempfile::tempdir().unwrap();
+    let status = std::process::Command::new("valgrind")
+        .args(["-q", "--tool=callgrind", "--dump-before=*between_counts*"])
+        .arg(format!("--callgrind-out-file={}/out", folder.path().display()))
+        .arg(std::env::current_exe().unwrap())
+        .args([&urls.sqlite, &urls.postgres, &entrant.work, &entrant.library.to_string(), entrant.name])
+        .status();
+    assert!(status.expect("valgrind is needed").success());
+    let dump = std::fs::read_to_string(folder.path().join("out.2")).unwrap();
+    let total: f64 = dump.lines().find_map(|line| line.strip_prefix("totals: ")).unwrap().parse().unwrap();
+    total / f64::from(repeats(&entrant.work))
 }
 
 /// Seconds for one run of each entrant. They take turns, so that noise meets all alike.
@@ -151,10 +146,10 @@ fn median_walls(entrants: &mut [Entrant]) -> Vec<f64> {
         (entrant.run)(times);
         start.elapsed().as_secs_f64() / f64::from(times)
     };
-    let is_long = repeats(&entrants[0].work) == 0;
+    let is_long = repeats(&entrants[0].work) == 1;
     let times = if is_long { 1 } else { (TURN.as_secs_f64() / time(&mut entrants[0], 10)).clamp(2.0, 1e5) as u32 };
     let mut walls = vec![Vec::new(); entrants.len()];
-    for _ in 0..if is_long { 3 } else { ROUNDS } {
+    for _ in 0..if is_long { 5 } else { ROUNDS } {
         entrants.iter_mut().zip(&mut walls).for_each(|(entrant, walls)| walls.push(time(entrant, times)));
     }
     let median = |mut walls: Vec<f64>| {

@@ -7,11 +7,13 @@ use diesel::prelude::*;
 use diesel::query_builder::QueryFragment;
 use diesel::sqlite::Sqlite;
 
+use crate::with_precast::{music, sample_groups, samples};
 use crate::{Bench, JOIN, JoinRow, Nested, TRACK, TrackRow, Urls};
 
 diesel::table! { artist { id -> Integer, name -> Text, } }
 diesel::table! { album { id -> Integer, title -> Text, artist_id -> Integer, } }
 diesel::table! { track { id -> Integer, name -> Text, album_id -> Integer, composer -> Nullable<Text>, milliseconds -> Integer, price -> Double, } }
+diesel::table! { sample (number) { number -> Integer, label -> Text, } }
 diesel::joinable!(album -> artist (artist_id));
 diesel::joinable!(track -> album (album_id));
 diesel::allow_tables_to_appear_in_same_query!(artist, album, track);
@@ -37,6 +39,17 @@ struct Track {
     id: i32,
     name: String,
     album_id: i32,
+}
+
+#[derive(Insertable)]
+#[diesel(table_name = sample, treat_none_as_default_value = false)]
+struct Sample {
+    number: i32,
+    label: String,
+}
+
+fn own(samples: Vec<music::Sample>) -> Vec<Sample> {
+    samples.into_iter().map(|music::Sample { number, label }| Sample { number, label }).collect()
 }
 
 macro_rules! join {
@@ -93,4 +106,20 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
     });
     enter_on!(bench, "SQLite", SqliteConnection, urls.sqlite.trim_start_matches("sqlite://"));
     enter_on!(bench, "PostgreSQL", PgConnection, &urls.postgres);
+
+    let (mut db, bulk_rows) =
+        (SqliteConnection::establish(urls.sqlite.trim_start_matches("sqlite://")).unwrap(), bench.bulk_rows);
+    bench.blocking("SQLite bulk", "Diesel", move || {
+        diesel::delete(sample::table).execute(&mut db).unwrap();
+        db.transaction(|db| {
+            let insert = |rows| diesel::insert_into(sample::table).values(own(rows)).execute(db);
+            sample_groups(bulk_rows).map(insert).sum::<QueryResult<usize>>()
+        })
+        .unwrap()
+    });
+    let mut db = PgConnection::establish(&urls.postgres).unwrap();
+    bench.blocking("PostgreSQL bulk", "Diesel", move || {
+        diesel::sql_query("TRUNCATE sample").execute(&mut db).unwrap();
+        diesel::copy_from(sample::table).from_insertable(own(samples(bulk_rows).collect())).execute(&mut db).unwrap()
+    });
 }

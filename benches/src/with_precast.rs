@@ -7,7 +7,7 @@ use music::*;
 use precast::blocking::{self, Fetch};
 use precast::prelude::*;
 
-use crate::{BULK_ROWS, Bench, JOIN, JoinRow, Nested, TRACK, TrackRow, Urls};
+use crate::{Bench, JOIN, JoinRow, Nested, ROWS_PER_INSERT, TRACK, TrackRow, Urls};
 
 #[precast::model(dialects(sqlite, postgres))]
 pub mod music {
@@ -48,6 +48,14 @@ pub mod music {
 
 pub fn samples(count: i32) -> impl Iterator<Item = Sample> + Send {
     (0..count).map(|number| Sample { number, label: format!("sample {number}") })
+}
+
+/// The samples in groups, each for one statement.
+pub fn sample_groups(count: i32) -> impl Iterator<Item = Vec<Sample>> {
+    let mut rest = samples(count);
+    std::iter::from_fn(move || {
+        Some(rest.by_ref().take(ROWS_PER_INSERT).collect()).filter(|rows: &Vec<_>| !rows.is_empty())
+    })
 }
 
 pub async fn fill(urls: &Urls) {
@@ -95,6 +103,7 @@ fn nested() -> impl Query<Row = <Nested as IntoIterator>::Item> {
 }
 
 pub fn enter(bench: &mut Bench, urls: &Urls) {
+    let bulk_rows = bench.bulk_rows;
     bench.blocking("build a query", "precast", || _ = black_box(&join()));
     bench.blocking("build it and its key", "precast", || _ = black_box(join().cache_key()));
 
@@ -106,7 +115,7 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
     bench.blocking("SQLite nested", "precast, blocking", move || d.fetch_all(nested()).unwrap());
     bench.blocking("SQLite bulk", "precast, blocking", move || {
         e.execute_batch("DELETE FROM sample").unwrap();
-        e.bulk_insert(samples(BULK_ROWS)).unwrap()
+        e.bulk_insert(samples(bulk_rows)).unwrap()
     });
 
     for (system, url, clear) in
@@ -119,7 +128,7 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
         bench.awaiting(&format!("{system} nested"), "precast", async move || nested().fetch_all(db).await.unwrap());
         bench.awaiting(&format!("{system} bulk"), "precast", async move || {
             precast::__private::batch(db, clear).await.unwrap();
-            db.bulk_insert(samples(BULK_ROWS)).await.unwrap()
+            db.bulk_insert(samples(bulk_rows)).await.unwrap()
         });
     }
 

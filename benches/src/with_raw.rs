@@ -1,17 +1,19 @@
 //! rusqlite, tokio-postgres and moka, with prepared statements and nothing around them.
 
 use std::collections::HashMap;
+use std::fmt::Debug;
 use std::hint::black_box;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use precast::rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG;
 use precast::rusqlite::{self, Connection};
 use precast::tokio_postgres::binary_copy::BinaryCopyInWriter;
 use precast::tokio_postgres::types::Type;
 use precast::tokio_postgres::{self, NoTls};
+use tokio::sync::oneshot;
 
 use crate::with_precast::samples;
-use crate::{BULK_ROWS, Bench, JOIN, JoinRow, Nested, TRACK, TrackRow, Urls};
+use crate::{Bench, JOIN, JoinRow, Nested, TRACK, TrackRow, Urls};
 
 pub const LOOKUP: &str = "SELECT id, name, album_id, composer, milliseconds, price FROM track WHERE id = $1";
 pub const ALL: &str = "SELECT id, name, album_id, composer, milliseconds, price FROM track ORDER BY id";
@@ -40,39 +42,59 @@ where
     db.prepare_cached(sql).unwrap().query_map(params, |row| row.try_into()).unwrap().map(Result::unwrap).collect()
 }
 
+fn lookup(db: &Connection) -> TrackRow {
+    db.prepare_cached(LOOKUP).unwrap().query_row([TRACK], |row| TrackRow::try_from(row)).unwrap()
+}
+
 fn sqlite(bench: &mut Bench, path: &str) {
     let open = |has_stable_plans| -> &'static Connection {
         let db = Connection::open(path).unwrap();
         db.set_db_config(SQLITE_DBCONFIG_ENABLE_QPSG, has_stable_plans).unwrap();
         db.execute_batch(
-            "CREATE TEMP TABLE word (text TEXT COLLATE NOCASE PRIMARY KEY); INSERT INTO word SELECT name FROM track",
+            "CREATE TEMP TABLE word (text TEXT); INSERT INTO word SELECT name FROM track;
+            CREATE INDEX for_like ON word (text COLLATE NOCASE); CREATE INDEX for_glob ON word (text)",
         )
         .unwrap();
         Box::leak(Box::new(db))
     };
-    let db = open(true);
-    bench.blocking("SQLite lookup", "rusqlite", || {
-        db.prepare_cached(LOOKUP).unwrap().query_row([TRACK], |row| TrackRow::try_from(row)).unwrap()
-    });
+    let (db, bulk_rows) = (open(true), bench.bulk_rows);
+    bench.blocking("SQLite lookup", "rusqlite", || lookup(db));
     for (name, db) in [("rusqlite", db), ("rusqlite, no QPSG", open(false))] {
         bench.blocking("SQLite join", name, || rows::<JoinRow>(db, JOINED, JOIN));
         bench.blocking("SQLite bound LIKE", name, || {
             rows::<(i32,)>(db, "SELECT count(*) FROM word WHERE text LIKE ?", ["Track number 123%"])
         });
+        bench.blocking("SQLite bound GLOB", name, || {
+            rows::<(i32,)>(db, "SELECT count(*) FROM word WHERE text GLOB ?", ["Track number 123*"])
+        });
     }
     bench.blocking("SQLite 3,503 rows", "rusqlite", || rows::<TrackRow>(db, ALL, []));
     bench.blocking("SQLite nested", "rusqlite", || nest(LEVELS.map(|sql| rows(db, sql, []))));
-    bench.blocking("SQLite bulk", "rusqlite", || {
+    on_a_thread(bench, "SQLite lookup", path, lookup);
+    on_a_thread(bench, "SQLite join", path, |db| rows::<JoinRow>(db, JOINED, JOIN));
+    on_a_thread(bench, "SQLite 3,503 rows", path, |db| rows::<TrackRow>(db, ALL, []));
+    bench.blocking("SQLite bulk", "rusqlite", move || {
         db.execute_batch("DELETE FROM sample; BEGIN").unwrap();
         let mut insert = db.prepare_cached("INSERT INTO sample VALUES (?, ?)").unwrap();
         let count: usize =
-            samples(BULK_ROWS).map(|sample| insert.execute((sample.number, sample.label)).unwrap()).sum();
+            samples(bulk_rows).map(|sample| insert.execute((sample.number, sample.label)).unwrap()).sum();
         db.execute_batch("COMMIT").map(|()| count).unwrap()
     });
 }
 
+/// What any async SQLite must do: send the work to the connection's thread, and await its answer.
+fn on_a_thread<T: Debug + Send + 'static>(bench: &mut Bench, work: &str, path: &str, read: fn(&Connection) -> T) {
+    let ((requests, queue), db) = (mpsc::channel::<oneshot::Sender<T>>(), Connection::open(path).unwrap());
+    std::thread::spawn(move || queue.into_iter().for_each(|answer| _ = answer.send(read(&db))));
+    bench.awaiting(work, "rusqlite on a thread", async move || {
+        let (answer, answered) = oneshot::channel();
+        requests.send(answer).unwrap();
+        answered.await.unwrap()
+    });
+}
+
 fn postgres(bench: &mut Bench, url: &str) {
-    let runtime = bench.runtime.clone();
+    let (runtime, bulk_rows) = (bench.runtime.clone(), bench.bulk_rows);
     let (client, connection) = runtime.block_on(tokio_postgres::connect(url, NoTls)).unwrap();
     runtime.spawn(connection);
     let db: &'static _ = Box::leak(Box::new(client));
@@ -100,7 +122,7 @@ fn postgres(bench: &mut Bench, url: &str) {
         db.batch_execute("TRUNCATE sample").await.unwrap();
         let sink = db.copy_in("COPY sample FROM STDIN BINARY").await.unwrap();
         let mut writer = std::pin::pin!(BinaryCopyInWriter::new(sink, &[Type::INT4, Type::TEXT]));
-        for sample in samples(BULK_ROWS) {
+        for sample in samples(bulk_rows) {
             writer.as_mut().write(&[&sample.number, &sample.label]).await.unwrap();
         }
         writer.finish().await.unwrap()

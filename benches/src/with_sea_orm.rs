@@ -1,7 +1,11 @@
 //! SeaORM, with its statement log off.
 
-use sea_orm::{ColumnTrait, EntityTrait, JoinType, LoaderTrait, QueryFilter, QueryOrder, QuerySelect, RelationTrait};
+use sea_orm::{
+    ColumnTrait, ConnectionTrait, EntityTrait, JoinType, LoaderTrait, QueryFilter, QueryOrder, QuerySelect,
+    RelationTrait, Set, TransactionTrait,
+};
 
+use crate::with_precast::sample_groups;
 use crate::{Bench, JOIN, JoinRow, Nested, TRACK, TrackRow, Urls};
 
 mod artist {
@@ -62,8 +66,26 @@ mod track {
     impl ActiveModelBehavior for ActiveModel {}
 }
 
+mod sample {
+    use sea_orm::entity::prelude::*;
+
+    #[sea_orm::model]
+    #[derive(Clone, Debug, PartialEq, DeriveEntityModel)]
+    #[sea_orm(table_name = "sample")]
+    pub struct Model {
+        #[sea_orm(primary_key, auto_increment = false)]
+        pub number: i32,
+        pub label: String,
+    }
+
+    impl ActiveModelBehavior for ActiveModel {}
+}
+
 pub fn enter(bench: &mut Bench, urls: &Urls) {
-    for (system, url) in [("SQLite", &urls.sqlite), ("PostgreSQL", &urls.postgres)] {
+    let bulk_rows = bench.bulk_rows;
+    for (system, url, clear) in
+        [("SQLite", &urls.sqlite, "DELETE FROM sample"), ("PostgreSQL", &urls.postgres, "TRUNCATE sample")]
+    {
         let options = sea_orm::ConnectOptions::new(url).sqlx_logging(false).to_owned();
         let db: &'static _ = Box::leak(Box::new(bench.runtime.block_on(sea_orm::Database::connect(options)).unwrap()));
         bench.awaiting(&format!("{system} lookup"), "SeaORM", async move || -> TrackRow {
@@ -86,6 +108,16 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
         });
         bench.awaiting(&format!("{system} 3,503 rows"), "SeaORM", async move || -> Vec<TrackRow> {
             track::Entity::find().order_by_asc(track::Column::Id).into_tuple().all(db).await.unwrap()
+        });
+        bench.awaiting(&format!("{system} bulk"), "SeaORM", async move || {
+            db.execute_unprepared(clear).await.unwrap();
+            let (transaction, mut count) = (db.begin().await.unwrap(), 0);
+            for rows in sample_groups(bulk_rows) {
+                let rows =
+                    rows.into_iter().map(|row| sample::ActiveModel { number: Set(row.number), label: Set(row.label) });
+                count += sample::Entity::insert_many(rows).exec_without_returning(&transaction).await.unwrap();
+            }
+            transaction.commit().await.map(|()| count).unwrap()
         });
         bench.awaiting(&format!("{system} nested"), "SeaORM", async move || -> Nested {
             let artists = artist::Entity::find().order_by_asc(artist::Column::Id).all(db).await.unwrap();
