@@ -75,3 +75,9 @@ pub fn digest(parts: &[&[u8]]) -> u128 {
 pub fn cache_name(table: &str) -> String {
     table.chars().filter(|&c| c != '_').flat_map(char::to_lowercase).collect()
 }
+
+/// Which counter holds the version of the table with this [`cache_name`], in a cache in memory: its FNV-1a hash, folded.
+pub fn cache_counter(name: &str) -> u16 {
+    let hash = name.bytes().fold(0x811c_9dc5, |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x100_0193));
+    (hash >> 16 ^ hash) as u16
+}

@@ -14,7 +14,7 @@ pub mod template;
 mod value;
 
 pub use decimal::Decimal;
-pub use dialect::{Dialect, cache_name, digest};
+pub use dialect::{Dialect, cache_counter, cache_name, digest};
 pub use naming::Naming;
 pub use param::{Param, Role};
 pub use storage::{Length, Number, Storage, Type};

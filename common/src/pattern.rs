@@ -3,7 +3,13 @@
 use crate::{Dialect, Role};
 
 /// The pattern for `text` in one of the pattern roles. In any other role the text is not a pattern: `None`.
+#[inline]
 pub fn encode(text: &str, role: Role, dialect: Dialect) -> Option<String> {
+    let is_pattern = matches!(role, Role::Prefix | Role::Suffix | Role::Infix | Role::Like | Role::Glob);
+    is_pattern.then(|| pattern(text, role, dialect))
+}
+
+fn pattern(text: &str, role: Role, dialect: Dialect) -> String {
     let (any, one) = if role == Role::Glob { ('*', '?') } else { ('%', '_') };
     let mut out = String::with_capacity(text.len() + 2);
     let plain = |c: char, out: &mut String| match (role, dialect, c) {
@@ -18,7 +24,7 @@ pub fn encode(text: &str, role: Role, dialect: Dialect) -> Option<String> {
             text.chars().for_each(|c| plain(c, &mut out));
             out.extend((role != Role::Suffix).then_some(any));
         }
-        Role::Like | Role::Glob => {
+        _ => {
             let mut chars = text.chars();
             while let Some(c) = chars.next() {
                 match c {
@@ -29,7 +35,6 @@ pub fn encode(text: &str, role: Role, dialect: Dialect) -> Option<String> {
                 }
             }
         }
-        _ => return None,
     }
-    Some(out)
+    out
 }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use crate::Decimal;
 
@@ -39,6 +40,10 @@ impl List {
         Self { width, values: rows.into_iter().flatten().map(std::mem::take).collect() }
     }
 
+    pub fn has_null(&self) -> bool {
+        self.values.iter().any(Value::is_null)
+    }
+
     pub fn rows(&self) -> std::slice::ChunksExact<'_, Value<'static>> {
         self.values.chunks_exact(self.width.max(1))
     }
@@ -61,7 +66,8 @@ pub enum Value<'a> {
     /// Nanoseconds since midnight.
     Time(u64),
     Timestamp(Timestamp),
-    List(Box<List>),
+    /// Behind an `Arc`, dropping a value is no recursion, and so can be inlined.
+    List(Arc<List>),
 }
 
 impl Value<'_> {

@@ -30,7 +30,7 @@ use std::ops::{Deref, DerefMut};
 
 use precast_common::Dialect;
 
-use crate::bulk::{Layout, each_row};
+use crate::bulk::Layout;
 use crate::drivers::Answer;
 use crate::drivers::sqlite::{self, Location};
 use crate::execute::{TextRows, child_rows, parent_keys};
@@ -89,11 +89,13 @@ pub trait Fetch: sealed::Sealed {
     }
 
     /// As [`Query::fetch_one`].
+    #[inline]
     fn fetch_one<Q: Query>(&self, query: Q) -> Result<Q::Row, Error> {
         self.fetch_optional(query)?.ok_or_else(no_rows)
     }
 
     /// As [`Query::fetch_optional`].
+    #[inline]
     fn fetch_optional<Q: Query>(&self, query: Q) -> Result<Option<Q::Row>, Error> {
         let (decoder, mut found) = (query.decoder(), None);
         run(self.connection(), query.bound(), &mut |row| {
@@ -119,15 +121,18 @@ pub trait Fetch: sealed::Sealed {
         let layout = Layout::new(<T::Stored as Stored>::Model::schema(), T::Stored::info(), Dialect::Sqlite)?;
         let inserted = atomically(self.connection(), || {
             let mut statement = sqlite::prepare(self.connection(), &layout.insert_sql)?;
-            each_row(rows.into_iter(), |row| {
-                layout.encode(row, |at, value| {
-                    sqlite::bind(&mut statement, at + 1, &value, layout.columns[at].storage.ty)
-                        .map_err(|_| "is too long".into())
-                })?;
-                statement.raw_execute().map(drop).map_err(sqlite::error)
+            rows.into_iter().try_fold(0, |count, row| {
+                layout.encode(
+                    |put| row.stored().write(put),
+                    |at, value| {
+                        sqlite::bind(&mut statement, at + 1, value, layout.columns[at].storage.ty)
+                            .map_err(|_| "is too long".into())
+                    },
+                )?;
+                statement.raw_execute().map(|_| count + 1).map_err(sqlite::error)
             })
         });
-        inserted.map(|count| count as u64).map_err(|error| error.in_statement(layout.insert_sql))
+        inserted.map_err(|error| error.in_statement(layout.insert_sql))
     }
 
     /// As [`crate::Database::create_tables`].
@@ -179,10 +184,16 @@ fn atomically<T>(connection: &rusqlite::Connection, work: impl FnOnce() -> Resul
 
 type Each<'a> = dyn FnMut(&Row<'_>) -> Result<Flow> + 'a;
 
+#[inline]
 fn run(connection: &rusqlite::Connection, bound: Bound<'_>, each: &mut Each<'_>) -> Result<u64> {
     if bound.plan.children.is_empty() {
-        return run_one(connection, bound, each);
+        run_one(connection, bound, each)
+    } else {
+        with_children(connection, bound, each)
     }
+}
+
+fn with_children(connection: &rusqlite::Connection, bound: Bound<'_>, each: &mut Each<'_>) -> Result<u64> {
     atomically(connection, || {
         let mut keys = Vec::new();
         let mut count = run_one(connection, bound, &mut |row| {
@@ -204,12 +215,10 @@ fn run_one(connection: &rusqlite::Connection, bound: Bound<'_>, each: &mut Each<
     let statement = bound.in_dialect(Dialect::Sqlite)?;
     let result = sqlite::prepare(connection, statement.sql()).and_then(|mut prepared| {
         for (at, param) in statement.params().enumerate() {
-            sqlite::bind(
-                &mut prepared,
-                at + 1,
-                &encode::for_database(param, bound, Dialect::Sqlite)?,
-                param.storage.ty,
-            )?;
+            match encode::for_database(param, bound, Dialect::Sqlite)? {
+                None => sqlite::bind(&mut prepared, at + 1, bound.value_of(param), param.storage.ty)?,
+                Some(changed) => sqlite::bind(&mut prepared, at + 1, &changed, param.storage.ty)?,
+            }
         }
         sqlite::step(&mut prepared, Answer::of(bound.plan), each)
     });

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use precast_common::{Dialect, Param, Role, Value};
 
-use crate::drivers::{Answer, Connection, Request};
+use crate::drivers::{Answer, Connection, Request, Sql};
 use crate::execute::limited;
 use crate::intercept::{StatementInfo, StatementKind, Watch};
 use crate::schema::info::{ColumnInfo, TableInfo};
@@ -16,10 +16,8 @@ use crate::{BoxFuture, Database, Error, ErrorKind, Result, Schema, Table, Transa
 /// The progress callback is called after every so many rows.
 const ROWS_PER_REPORT: u64 = 10_000;
 
-/// Takes a value and its column's position among those written, or says why it cannot.
-pub(crate) type TakeValue<'a> = dyn FnMut(usize, Value<'_>) -> Result<(), Cow<'static, str>> + 'a;
-/// Gives each of up to so many rows to the callback. Returns whether there may be more.
-type Rows<'a> = Box<dyn FnMut(usize, &mut dyn FnMut(&[Value<'_>]) -> Result<()>) -> Result<bool> + Send + 'a>;
+/// Gives the values of the next row to the callback, if there is one.
+type Rows<'a> = Box<dyn FnMut(&mut dyn FnMut(&Value<'_>)) -> Option<()> + Send + 'a>;
 type Progress<'a> = Box<dyn FnMut(u64) + Send + 'a>;
 
 /// The rows of a table that are still to be inserted.
@@ -30,29 +28,11 @@ pub(crate) struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub fn new<T: Table>(mut iterator: impl Iterator<Item = T> + Send + 'a) -> Self {
-        let rows: Rows<'a> =
-            Box::new(move |limit, each| each_row(iterator.by_ref().take(limit), each).map(|count| count == limit));
+    pub fn new<T: Table>(iterator: impl Iterator<Item = T> + Send + 'a) -> Self {
+        let mut iterator = iterator.fuse();
+        let rows: Rows<'a> = Box::new(move |put| iterator.next().map(|row| row.stored().write(put)));
         Self { schema: <T::Stored as Stored>::Model::schema(), table: T::Stored::info(), rows }
     }
-}
-
-/// Gives each row's values to `each`, and returns how many rows there were.
-#[inline]
-pub(crate) fn each_row<T: Table>(
-    rows: impl Iterator<Item = T>,
-    mut each: impl FnMut(&[Value<'_>]) -> Result<()>,
-) -> Result<usize> {
-    let (mut spare, mut count) = (Vec::new(), 0);
-    for row in rows {
-        let mut values = spare;
-        row.stored().write(&mut values);
-        each(&values)?;
-        // Collecting in place keeps the allocation and ends the borrow of this row.
-        spare = values.into_iter().map_while(|_| None).collect();
-        count += 1;
-    }
-    Ok(count)
 }
 
 /// Where the rows go in one database.
@@ -89,19 +69,32 @@ impl Layout {
         Ok(Self { dialect, info, table, columns, quoted_columns, insert_sql })
     }
 
-    /// Checks and encodes a row's values, and gives each to `take`.
-    #[inline]
-    pub fn encode(
+    /// Checks and encodes the values that `write` gives, and gives each to `take` with its position, which may say why
+    /// it cannot.
+    #[inline(always)]
+    pub fn encode<T>(
         &self,
-        row: &[Value<'_>],
-        mut take: impl FnMut(usize, Value<'_>) -> Result<(), Cow<'static, str>>,
-    ) -> Result<()> {
-        for (at, (value, column)) in row.iter().zip(&self.columns).enumerate() {
-            let taken =
-                encode::scalar(value, &column.storage, Role::Store, self.dialect).and_then(|value| take(at, value));
-            taken.map_err(|refusal| encode::refused(&format!("{}.{}", self.info.rust_name, column.field), &refusal))?;
-        }
-        Ok(())
+        write: impl FnOnce(&mut dyn FnMut(&Value<'_>)) -> T,
+        mut take: impl FnMut(usize, &Value<'_>) -> Result<(), Cow<'static, str>>,
+    ) -> Result<T> {
+        let (mut columns, mut failure) = (self.columns.iter().enumerate(), None);
+        let written = write(&mut |value| {
+            let Some((at, column)) = columns.next() else { return };
+            let taken = match encode::scalar(value, &column.storage, Role::Store, self.dialect) {
+                Ok(None) => take(at, value),
+                Ok(Some(changed)) => take(at, &changed),
+                Err(refusal) => Err(refusal),
+            };
+            if let Err(refusal) = taken {
+                failure.get_or_insert_with(|| self.refused(column, &refusal));
+            }
+        });
+        failure.map_or(Ok(written), Err)
+    }
+
+    #[cold]
+    fn refused(&self, column: &ColumnInfo, refusal: &str) -> Error {
+        encode::refused(&format!("{}.{}", self.info.rust_name, column.field), refusal)
     }
 }
 
@@ -132,21 +125,32 @@ impl std::ops::Deref for Load<'_> {
 
 impl Load<'_> {
     /// Gives the values of up to `limit` more rows to `take`. Returns whether there may be more.
-    pub fn take(&mut self, limit: usize, take: &mut TakeValue<'_>) -> Result<bool> {
-        (self.rows)(limit, &mut |row| {
-            self.layout.encode(row, &mut *take)?;
+    pub fn take(
+        &mut self,
+        limit: usize,
+        mut take: impl FnMut(usize, &Value<'_>) -> Result<(), Cow<'static, str>>,
+    ) -> Result<bool> {
+        for _ in 0..limit {
+            let Some(()) = self.layout.encode(
+                &mut self.rows,
+                #[inline(always)]
+                |at, value| take(at, value),
+            )?
+            else {
+                return Ok(false);
+            };
             self.taken += 1;
             if let Some(progress) = self.progress.as_mut().filter(|_| self.taken.is_multiple_of(ROWS_PER_REPORT)) {
                 progress(self.taken);
             }
-            Ok(())
-        })
+        }
+        Ok(true)
     }
 
     pub fn take_owned(&mut self) -> Result<Option<Vec<Value<'static>>>> {
         let mut row = Vec::with_capacity(self.columns.len());
-        let found = self.take(1, &mut |_, value| {
-            row.push(value.into_owned());
+        let found = self.take(1, |_, value| {
+            row.push(value.clone().into_owned());
             Ok(())
         })?;
         Ok(found.then_some(row))
@@ -170,12 +174,12 @@ impl Load<'_> {
             };
             let Some(row) = row else { break };
             let request = Request {
-                sql: self.insert_sql.clone().into(),
-                args: params.iter().copied().zip(row).collect(),
+                sql: Sql::Other(self.insert_sql.clone().into()),
+                args: params.iter().zip(row).collect(),
                 answer: Answer::Count,
                 is_raw: true,
             };
-            connection.run(request, &mut (Box::new(Discard) as Box<dyn Sink>)).await?;
+            connection.run(&request, &mut (Box::new(Discard) as Box<dyn Sink>)).await?;
         }
         if let Some(progress) = self.progress.as_mut().filter(|_| !self.taken.is_multiple_of(ROWS_PER_REPORT)) {
             progress(self.taken);

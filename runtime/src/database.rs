@@ -78,7 +78,7 @@ impl DatabaseBuilder {
             return Err(Error::new(ErrorKind::Configuration, "`max_connections` must be from 1 to 65,536"));
         }
         let connector = drivers::connector(&self.url)?;
-        let (dialect, pool) = (connector.dialect(), Pool::new(connector, self.max_connections, self.connect_timeout)?);
+        let (dialect, pool) = (connector.dialect(), Pool::new(connector, self.max_connections, self.connect_timeout));
         drop(pool.lease().await?);
         Ok(Database(Arc::new(Shared {
             #[cfg(feature = "cache")]

@@ -1,7 +1,5 @@
 //! Runs a query on a pool, in a transaction, or on the user's own client.
 
-use std::pin::pin;
-use std::task::Poll;
 use std::time::Duration;
 
 use precast_common::{Type, Value};
@@ -11,7 +9,7 @@ use crate::intercept::{StatementInfo, StatementKind, Watch};
 use crate::invalidation::Invalidation;
 use crate::plan::{Bound, Children, Statement};
 use crate::row::Row;
-use crate::sink::{Discard, Flow, Sink, unbox};
+use crate::sink::{Discard, Flow, Gather, Sink, unbox};
 use crate::transaction::Nesting;
 use crate::{BoxFuture, Database, Error, ErrorKind, Result, Savepoint, Transaction};
 
@@ -33,8 +31,14 @@ pub trait Executor<'e>: Send {
 pub enum Target<'e> {
     Pool(&'e Database),
     Transaction(&'e mut Transaction),
-    /// With the way to make several statements atomic on it, if there is one.
-    Client(Box<dyn Session + 'e>, Option<Nesting>),
+    Client(Box<Client<dyn Session + 'e>>),
+}
+
+/// The user's own client.
+struct Client<S: ?Sized> {
+    /// The way to make several statements atomic on it, if there is one.
+    nesting: Option<Nesting>,
+    session: S,
 }
 
 macro_rules! executors {
@@ -57,18 +61,23 @@ executors! {
     &'e mut Savepoint<'_> => |savepoint| Target::Transaction(savepoint);
     // Others may be using the client at the same time, so no transaction can be begun on it.
     #[cfg(feature = "postgres")]
-    &'e tokio_postgres::Client => |client| Target::Client(Box::new(crate::drivers::postgres::Borrowed(client)), None);
+    &'e tokio_postgres::Client => |client| Target::client(crate::drivers::postgres::Borrowed(client), None);
     #[cfg(feature = "postgres")]
     &'e tokio_postgres::Transaction<'_> => |transaction| {
-        Target::Client(Box::new(crate::drivers::postgres::Borrowed(transaction.client())), Some(Nesting::savepoint(precast_common::Dialect::Postgres, 0)))
+        Target::client(crate::drivers::postgres::Borrowed(transaction.client()), Some(Nesting::savepoint(precast_common::Dialect::Postgres, 0)))
     };
     #[cfg(feature = "sqlserver")]
     &'e mut tiberius::Client<S> where S => |client| {
-        Target::Client(Box::new(crate::drivers::sqlserver::Borrowed(client)), Some(Nesting::anywhere_on_sql_server()))
+        Target::client(crate::drivers::sqlserver::Borrowed(client), Some(Nesting::anywhere_on_sql_server()))
     };
 }
 
-impl Target<'_> {
+impl<'e> Target<'e> {
+    fn client(session: impl Session + 'e, nesting: Option<Nesting>) -> Self {
+        Self::Client(Box::new(Client { nesting, session }))
+    }
+
+    #[inline]
     pub(crate) fn database(&self) -> Option<&Database> {
         match self {
             Self::Pool(database) => Some(database),
@@ -83,46 +92,41 @@ impl Target<'_> {
     }
 }
 
-/// The future's output, unless it takes too long. One that is ready at once sets no timer.
-pub(crate) async fn within<T>(limit: Duration, future: impl Future<Output = T>) -> Option<T> {
-    let mut future = pin!(future);
-    match std::future::poll_fn(|context| Poll::Ready(future.as_mut().poll(context))).await {
-        Poll::Ready(output) => Some(output),
-        Poll::Pending => tokio::time::timeout(limit, future).await.ok(),
-    }
-}
-
 #[cold]
 pub(crate) fn timed_out(limit: Duration) -> Error {
     Error::new(ErrorKind::Timeout, format!("the database did not finish within {limit:?}"))
 }
 
-pub(crate) async fn limited<T>(limit: Option<Duration>, future: BoxFuture<'_, Result<T>>) -> Result<T> {
+#[inline]
+pub(crate) fn limited<'a, T: 'a>(
+    limit: Option<Duration>,
+    future: BoxFuture<'a, Result<T>>,
+) -> BoxFuture<'a, Result<T>> {
     match limit {
-        Some(limit) => tokio::time::timeout(limit, future).await.unwrap_or_else(|_| Err(timed_out(limit))),
-        None => future.await,
+        Some(limit) => {
+            Box::pin(async move { tokio::time::timeout(limit, future).await.unwrap_or_else(|_| Err(timed_out(limit))) })
+        }
+        None => future,
     }
 }
 
-/// Runs the query into the sink. Returns the sink, and how many rows were read or written.
-pub(crate) async fn run<S: Sink>(target: Target<'_>, bound: Bound<'_>, sink: S) -> Result<(S, u64)> {
+/// Runs the query into the sink, and gives what that makes of it.
+pub(crate) async fn run<S: Gather>(target: Target<'_>, bound: Bound<'_>, sink: S) -> Result<S::Output> {
     let (mut sink, timeout): (Box<dyn Sink>, _) = (Box::new(sink), target.timeout());
     let count = run_within(target, bound, &mut sink, timeout).await?;
-    Ok((unbox(sink)?, count))
+    unbox::<S>(sink)?.finish(count)
 }
 
-/// Boxed, so that each query's future stays small and this is compiled once.
-pub(crate) fn run_within<'a, 'e: 'a>(
-    target: Target<'e>,
-    bound: Bound<'a>,
-    sink: &'a mut Box<dyn Sink>,
+/// All but the way to an idle connection is boxed, so that each query's future stays small and is compiled once.
+#[inline]
+pub(crate) async fn run_within(
+    target: Target<'_>,
+    bound: Bound<'_>,
+    sink: &mut Box<dyn Sink>,
     timeout: Option<Duration>,
-) -> BoxFuture<'a, Result<u64>> {
-    if !bound.plan.children.is_empty() {
-        return Box::pin(with_children(target, bound, sink, timeout));
-    }
+) -> Result<u64> {
     match target {
-        Target::Pool(database) => Box::pin(async move {
+        Target::Pool(database) if bound.plan.children.is_empty() => {
             let statement = bound.in_dialect(database.0.dialect)?;
             let (watch, verdict) = Watch::start(&database.0.interceptors, StatementInfo::of(&statement));
             let result = match verdict {
@@ -130,12 +134,25 @@ pub(crate) fn run_within<'a, 'e: 'a>(
                 Err(refusal) => Err(refusal),
             };
             watch.finish(result, |count| *count)
-        }),
-        Target::Transaction(transaction) => Box::pin(transaction.run(bound, sink, timeout)),
-        Target::Client(mut session, _) => Box::pin(async move { on_client(&mut *session, bound, sink).await }),
+        }
+        target => boxed(target, bound, sink, timeout).await,
     }
 }
 
+fn boxed<'a, 'e: 'a>(
+    target: Target<'e>,
+    bound: Bound<'a>,
+    sink: &'a mut Box<dyn Sink>,
+    timeout: Option<Duration>,
+) -> BoxFuture<'a, Result<u64>> {
+    match (target, bound.plan.children) {
+        (Target::Transaction(transaction), []) => Box::pin(transaction.run(bound, sink, timeout)),
+        (Target::Client(mut client), []) => Box::pin(async move { on_client(&mut client.session, bound, sink).await }),
+        (target, _) => Box::pin(with_children(target, bound, sink, timeout)),
+    }
+}
+
+#[inline]
 pub(crate) async fn on_pool(
     database: &Database,
     statement: &Statement<'_>,
@@ -143,9 +160,15 @@ pub(crate) async fn on_pool(
     timeout: Option<Duration>,
 ) -> Result<u64> {
     let request = Request::of(statement)?;
-    let mut lease = database.0.pool.lease().await?;
+    let mut lease = match database.0.pool.try_lease() {
+        Some(lease) => lease,
+        None => database.0.pool.lease().await?,
+    };
+    if statement.bound.plan.writes.is_empty() {
+        return lease.run(&request, sink, timeout).await;
+    }
     let invalidation = Invalidation::of(database, &[statement.bound.plan.writes], &mut lease);
-    let result = lease.run(request, sink, timeout).await;
+    let result = lease.run(&request, sink, timeout).await;
     drop(lease);
     invalidation.finish().await;
     result
@@ -153,7 +176,7 @@ pub(crate) async fn on_pool(
 
 async fn on_client(session: &mut dyn Session, bound: Bound<'_>, sink: &mut Box<dyn Sink>) -> Result<u64> {
     let statement = bound.in_dialect(session.dialect())?;
-    let result = async { session.run(Request::of(&statement)?, sink).await }.await;
+    let result = async { session.run(&Request::of(&statement)?, sink).await }.await;
     result.map_err(|error| error.in_statement(statement.to_sql()))
 }
 
@@ -175,16 +198,18 @@ async fn with_children(
             let count = family(&mut Family::Transaction(&mut savepoint, timeout), bound, sink).await?;
             savepoint.commit().await.map(|()| count)
         }
-        Target::Client(mut session, Some(nesting)) => {
+        Target::Client(mut client) => {
+            let Client { nesting: Some(nesting), session } = &mut *client else {
+                return Err(Error::new(
+                    ErrorKind::Configuration,
+                    "an insert with children takes several statements; run it on a `tokio_postgres::Transaction`",
+                ));
+            };
             session.batch(&nesting.begin).await?;
             let result = family(&mut Family::Client(&mut *session), bound, sink).await;
             let ended = session.batch(if result.is_ok() { &nesting.commit } else { &nesting.rollback }).await;
             result.and_then(|count| ended.map(|()| count))
         }
-        Target::Client(_, None) => Err(Error::new(
-            ErrorKind::Configuration,
-            "an insert with children takes several statements; run it on a `tokio_postgres::Transaction`",
-        )),
     }
 }
 
@@ -294,9 +319,9 @@ pub(crate) async fn texts(target: Target<'_>, (sql, width): (&'static str, usize
     let result = async {
         verdict?;
         if let Target::Transaction(transaction) = target {
-            return transaction.send(Request::read(sql), &mut sink, timeout).await;
+            return transaction.send(&Request::read(sql), &mut sink, timeout).await;
         }
-        database.0.pool.lease().await?.run(Request::read(sql), &mut sink, timeout).await
+        database.0.pool.lease().await?.run(&Request::read(sql), &mut sink, timeout).await
     };
     watch.finish(result.await, |count| *count)?;
     unbox::<TextRows>(sink).map(|rows| rows.1)

@@ -28,7 +28,7 @@ impl Invalidation {
     /// If the cache cannot be reached, it keeps trying. The write has happened either way.
     pub async fn finish(self) {
         if let Some(pending) = self.pending {
-            let _ = pending.finish().await;
+            let _ = Box::pin(pending.finish()).await;
         }
     }
 }

@@ -22,6 +22,8 @@ pub struct Plan {
     /// The cache's name for each table, one to a line.
     pub reads: &'static str,
     pub writes: &'static str,
+    /// The cache's counter for each of `reads` (two bytes, little-endian).
+    pub counters: &'static [u8],
     pub returns_rows: bool,
     pub uses_clock: bool,
     pub is_raw: bool,
@@ -55,6 +57,7 @@ impl Plan {
         labels: &[],
         reads: "",
         writes: "",
+        counters: &[],
         returns_rows: true,
         uses_clock: false,
         is_raw: false,
@@ -80,8 +83,13 @@ pub struct Bound<'a> {
 pub(crate) struct Statement<'a> {
     pub bound: Bound<'a>,
     pub text: &'static Text,
-    /// The SQL and the order of its parameters, where they are not the text's own.
-    assembled: Option<(String, Vec<u16>)>,
+    assembled: Option<Box<Assembled>>,
+}
+
+/// The SQL and the order of its parameters, where they are not the text's own.
+struct Assembled {
+    sql: String,
+    order: Vec<[u8; 2]>,
 }
 
 impl<'a> Bound<'a> {
@@ -100,10 +108,14 @@ impl<'a> Bound<'a> {
 
     #[inline]
     fn with_text(self, text: &'static Text) -> Statement<'a> {
-        let Text(dialect, .., template, is_fixed) = *text;
-        let assembled = (!is_fixed && self.may_choose(dialect))
-            .then(|| template::with_placeholders(template, dialect, &|test| self.holds(test, dialect)));
-        Statement { bound: self, text, assembled }
+        let Text(dialect, .., is_fixed) = *text;
+        Statement { bound: self, text, assembled: (!is_fixed && self.may_choose(dialect)).then(|| self.assemble(text)) }
+    }
+
+    #[inline(never)]
+    fn assemble(self, &Text(dialect, .., template, _): &Text) -> Box<Assembled> {
+        let (sql, order) = template::with_placeholders(template, dialect, &|test| self.holds(test, dialect));
+        Box::new(Assembled { sql, order: order.into_iter().map(u16::to_le_bytes).collect() })
     }
 
     /// Whether any test may hold.
@@ -112,7 +124,7 @@ impl<'a> Bound<'a> {
         self.taken.contains(&true)
             || self.values.iter().any(has_none)
             || dialect != Dialect::Sqlite
-                && (0..self.plan.params.len()).any(|index| self.holds(Test::Unusual(index), dialect))
+                && self.plan.params.iter().any(|param| encode::is_unusual(param, self.value_of(param), dialect))
     }
 
     #[inline]
@@ -136,7 +148,7 @@ impl<'a> Bound<'a> {
 #[inline]
 fn has_none(value: &Value<'_>) -> bool {
     match value {
-        Value::List(list) => list.values.iter().any(Value::is_null),
+        Value::List(list) => list.has_null(),
         value => value.is_null(),
     }
 }
@@ -157,36 +169,38 @@ impl Statement<'_> {
         self.text.0
     }
 
+    /// The SQL, unless it is the text's own.
+    #[inline]
+    pub fn assembled_sql(&self) -> Option<&str> {
+        self.assembled.as_ref().map(|assembled| &*assembled.sql)
+    }
+
     #[inline]
     pub fn sql(&self) -> &str {
-        self.assembled.as_ref().map_or(self.text.1, |(sql, _)| sql)
+        self.assembled_sql().unwrap_or(self.text.1)
     }
 
     /// The SQL, to keep.
     #[inline]
     pub fn to_sql(&self) -> Cow<'static, str> {
-        self.assembled.as_ref().map_or(Cow::Borrowed(self.text.1), |(sql, _)| Cow::Owned(sql.clone()))
+        self.assembled_sql().map_or(Cow::Borrowed(self.text.1), |sql| Cow::Owned(sql.to_owned()))
     }
 
     #[inline]
     pub fn into_sql(self) -> Cow<'static, str> {
-        self.assembled.map_or(Cow::Borrowed(self.text.1), |(sql, _)| Cow::Owned(sql))
+        self.assembled.map_or(Cow::Borrowed(self.text.1), |assembled| Cow::Owned(assembled.sql))
     }
 
     #[inline]
     pub fn fingerprint(&self) -> u128 {
-        self.assembled.as_ref().map_or(self.text.3, |(sql, _)| self.dialect().fingerprint(sql))
+        self.assembled_sql().map_or(self.text.3, |sql| self.dialect().fingerprint(sql))
     }
 
     /// The parameter of each placeholder, in order.
     #[inline]
     pub fn params(&self) -> impl ExactSizeIterator<Item = &'static Param> {
-        let (params, built_in) = (self.bound.plan.params, self.text.2);
-        let order = self.assembled.as_ref().map(|(_, order)| &order[..]);
-        let pairs = built_in.as_chunks().0;
-        (0..order.map_or(pairs.len(), <[_]>::len)).map(move |at| match order {
-            Some(order) => &params[usize::from(order[at])],
-            None => &params[usize::from(u16::from_le_bytes(pairs[at]))],
-        })
+        let order = self.assembled.as_ref().map_or(self.text.2.as_chunks().0, |assembled| &assembled.order);
+        let params = self.bound.plan.params;
+        order.iter().map(|index| &params[usize::from(u16::from_le_bytes(*index))])
     }
 }

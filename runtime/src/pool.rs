@@ -1,72 +1,88 @@
 //! The pool, and the rule that a connection in an unknown state never returns to it.
 
+use std::pin::pin;
+use std::task::Poll;
 use std::time::Duration;
 
-use deadpool::managed::{self, Metrics, Object, PoolError, QueueMode, RecycleError, RecycleResult};
-use precast_common::Dialect;
+use deadpool::unmanaged::{self, Object};
 
 use crate::drivers::{Connection, Connector, Request};
-use crate::execute::{limited, within};
+use crate::execute::limited;
 use crate::sink::Sink;
-use crate::{Error, ErrorKind, Result};
+use crate::{BoxFuture, Error, ErrorKind, Result};
 
-/// tiberius cannot tell that its socket has closed, so a connection that has been idle this long is tried first.
-const TRUSTED_FOR: Duration = Duration::from_secs(5);
 /// How long a database gets to stop a statement that nobody waits for.
 const INTERRUPT_LIMIT: Duration = Duration::from_secs(30);
 
-pub(crate) struct Manager(pub Box<dyn Connector>);
-
-impl managed::Manager for Manager {
-    type Type = Box<dyn Connection>;
-    type Error = Error;
-
-    async fn create(&self) -> Result<Self::Type> {
-        self.0.connect().await
-    }
-
-    async fn recycle(&self, connection: &mut Self::Type, metrics: &Metrics) -> RecycleResult<Error> {
-        if connection.is_broken() {
-            return Err(RecycleError::message("the connection is broken"));
-        }
-        if connection.dialect() == Dialect::SqlServer && metrics.last_used() > TRUSTED_FOR {
-            connection.batch("SELECT 1").await?;
-        }
-        Ok(())
-    }
-}
+/// A place in the pool. It is empty until its first holder has connected.
+type Slot = Option<Box<dyn Connection>>;
 
 pub(crate) struct Pool {
-    connections: managed::Pool<Manager>,
+    connector: Box<dyn Connector>,
+    /// Unlike deadpool's managed pool, this one hands out an idle connection with no future and no clock. It gives the
+    /// one that was used last, which has its statements prepared and its pages cached.
+    slots: unmanaged::Pool<Slot>,
     connect_timeout: Duration,
 }
 
 impl Pool {
-    pub fn new(connector: Box<dyn Connector>, size: usize, connect_timeout: Duration) -> Result<Self> {
-        // The connection that was used last has its statements prepared and its pages cached.
-        let connections = managed::Pool::builder(Manager(connector)).max_size(size).queue_mode(QueueMode::Lifo).build();
-        Ok(Self {
-            connections: connections.map_err(|error| Error::new(ErrorKind::Configuration, error.to_string()))?,
-            connect_timeout,
-        })
+    pub fn new(connector: Box<dyn Connector>, size: usize, connect_timeout: Duration) -> Self {
+        Self { connector, slots: unmanaged::Pool::new(size), connect_timeout }
     }
 
     pub fn connector(&self) -> &dyn Connector {
-        &*self.connections.manager().0
+        &*self.connector
     }
 
-    pub async fn lease(&self) -> Result<Lease> {
-        match within(self.connect_timeout, self.connections.get()).await {
-            Some(Ok(connection)) => Ok(Lease { connection: Some(connection), is_clean: true, afterwards: None }),
-            Some(Err(PoolError::Backend(error))) => Err(error),
-            Some(Err(other)) => Err(Error::new(ErrorKind::Connect, other.to_string())),
-            None => {
-                let (connector, limit) = (self.connector(), self.connect_timeout);
-                let (product, place) = (connector.dialect().product(), connector.place());
-                let message = format!(
-                    "no connection to {product} at {place} within {limit:?}: it does not answer, or all of the pool's are in use"
-                );
-                Err(Error::new(ErrorKind::Timeout, message))
+    /// A connection, if one can be had at once.
+    #[inline]
+    pub fn try_lease(&self) -> Option<Lease> {
+        self.slots.try_get().ok().filter(|slot| slot.as_deref().is_some_and(Connection::is_trusted)).map(Lease::of)
+    }
+
+    pub fn lease(&self) -> BoxFuture<'_, Result<Lease>> {
+        Box::pin(async {
+            tokio::time::timeout(self.connect_timeout, self.wait_or_connect()).await.unwrap_or_else(|_| {
+            let (product, place, limit) = (self.connector.dialect().product(), self.connector.place(), self.connect_timeout);
+            let message = format!(
+                "no connection to {product} at {place} within {limit:?}: it does not answer, or all of the pool's are in use"
+            );
+            Err(Error::new(ErrorKind::Timeout, message))
+ })
+        })
+    }
+
+    async fn wait_or_connect(&self) -> Result<Lease> {
+        loop {
+            let mut lease = Lease { is_clean: false, slot: Some(self.slot().await?), afterwards: None };
+            lease.is_clean = match lease.slot.as_deref_mut() {
+                Some(Some(connection)) => {
+                    connection.is_trusted() || !connection.is_broken() && connection.batch("SELECT 1").await.is_ok()
+                }
+                Some(empty) => {
+                    *empty = Some(self.connector.connect().await?);
+                    true
+                }
+                None => false,
+            };
+            if lease.is_clean {
+                return Ok(lease);
+            }
+            drop(lease.take());
+        }
+    }
+
+    /// Waits in turn for a slot, and meanwhile adds an empty one whenever there is room.
+    async fn slot(&self) -> Result<Object<Slot>> {
+        let mut get = pin!(self.slots.get());
+        loop {
+            let mut add = pin!(self.slots.add(None));
+            let got = std::future::poll_fn(|context| match get.as_mut().poll(context) {
+                Poll::Ready(slot) => Poll::Ready(Some(slot)),
+                Poll::Pending => add.as_mut().poll(context).map(|_| None),
+            });
+            if let Some(slot) = got.await {
+                return slot.map_err(|error| Error::new(ErrorKind::Connect, error.to_string()));
             }
         }
     }
@@ -74,7 +90,7 @@ impl Pool {
 
 /// A connection that is out of the pool.
 pub(crate) struct Lease {
-    connection: Option<Object<Manager>>,
+    slot: Option<Object<Slot>>,
     /// False while a statement or a transaction is under way. Dropped like that, the connection is closed.
     pub is_clean: bool,
     /// Called once a statement that was dropped can no longer take effect.
@@ -82,16 +98,27 @@ pub(crate) struct Lease {
 }
 
 impl Lease {
+    #[inline]
+    fn of(slot: Object<Slot>) -> Self {
+        Self { slot: Some(slot), is_clean: true, afterwards: None }
+    }
+
+    #[inline]
     pub fn connection(&mut self) -> Result<&mut dyn Connection> {
-        match &mut self.connection {
-            Some(connection) => Ok(&mut ***connection),
-            None => Err(Error::new(ErrorKind::ConnectionLost, "the connection has been closed")),
+        match self.slot.as_deref_mut() {
+            Some(Some(connection)) => Ok(&mut **connection),
+            _ => Err(Error::new(ErrorKind::ConnectionLost, "the connection has been closed")),
         }
+    }
+
+    /// Takes the connection out of the pool, which then has room for another.
+    fn take(&mut self) -> Slot {
+        self.slot.take().and_then(Object::take)
     }
 
     /// Stops whatever the connection is doing and closes it, in the background.
     pub fn discard(&mut self) {
-        let Some(mut connection) = self.connection.take().map(Object::take) else { return };
+        let Some(mut connection) = self.take() else { return };
         let afterwards = self.afterwards.take();
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
             runtime.spawn(async move {
@@ -103,9 +130,10 @@ impl Lease {
     }
 
     /// Runs a statement outside any transaction.
+    #[inline]
     pub async fn run(
         &mut self,
-        request: Request<'_>,
+        request: &Request<'_>,
         sink: &mut Box<dyn Sink>,
         timeout: Option<Duration>,
     ) -> Result<u64> {
@@ -120,7 +148,7 @@ impl Lease {
 impl Drop for Lease {
     #[inline]
     fn drop(&mut self) {
-        if !self.is_clean || self.connection.as_ref().is_some_and(|connection| connection.is_broken()) {
+        if !self.is_clean || matches!(self.slot.as_deref(), Some(Some(connection)) if connection.is_broken()) {
             self.discard();
         }
     }

@@ -24,7 +24,7 @@ pub fn unset<'a, const VALUES: usize, const PARTS: usize>() -> ([Value<'a>; VALU
 /// A list for membership tests.
 pub fn set(width: usize, values: Vec<Value<'_>>) -> Value<'static> {
     let values = values.into_iter().map(|value| value.for_comparison().into_owned()).collect();
-    Value::List(Box::new(precast_common::List::set(width, values)))
+    Value::List(precast_common::List::set(width, values).into())
 }
 
 /// Runs SQL outside any transaction, past the interceptors and the cache. The tests make their databases with it.
@@ -40,8 +40,8 @@ pub async fn read_as<R: Send + 'static>(
     sql: String,
     decoder: crate::row::Decoder<R>,
 ) -> crate::Result<Vec<R>> {
-    let mut sink: Box<dyn Sink> = Box::new(Collect::new(decoder, usize::MAX));
-    database.0.pool.lease().await?.run(crate::drivers::Request::read(sql), &mut sink, None).await?;
+    let mut sink: Box<dyn Sink> = Box::new(Collect::new(decoder));
+    database.0.pool.lease().await?.run(&crate::drivers::Request::read(sql), &mut sink, None).await?;
     crate::sink::unbox::<Collect<R>>(sink).map(|collected| collected.rows)
 }
 
@@ -50,11 +50,9 @@ pub fn rows<T: Stored>(rows: impl IntoIterator<Item: crate::Table<Stored = T>>) 
     let width = T::info().written_columns().count();
     let mut values = Vec::new();
     for row in rows {
-        let mut own = Vec::with_capacity(width);
-        crate::Table::stored(&row).write(&mut own);
-        values.extend(own.into_iter().map(Value::into_owned));
+        crate::Table::stored(&row).write(&mut |value| values.push(value.borrowed().into_owned()));
     }
-    Value::List(Box::new(precast_common::List { width, values }))
+    Value::List(precast_common::List { width, values }.into())
 }
 
 #[diagnostic::on_unimplemented(

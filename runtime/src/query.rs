@@ -10,7 +10,7 @@ use crate::dialect::Dialect;
 use crate::execute::{self, Executor};
 use crate::plan::{Bound, Plan, Statement};
 use crate::row::Decoder;
-use crate::sink::{Collect, Discard, at_most_one, exactly_one};
+use crate::sink::{Collect, Discard, Single, no_rows};
 use crate::stream::RowStream;
 use crate::table::{Model, Targets};
 use crate::trace::{self, Values};
@@ -60,13 +60,12 @@ pub trait Query: Send + Sync + fmt::Debug {
 
     /// Runs the query and gives all its rows.
     fn fetch_all<'e>(&self, executor: impl Executor<'e>) -> impl Future<Output = Result<Vec<Self::Row>, Error>> + Send {
-        collect(self, executor.into_target(), usize::MAX)
+        execute::run(executor.into_target(), self.bound(), Collect::new(self.decoder()))
     }
 
     /// Runs the query and gives its row. No row, or more than one, is an error.
     fn fetch_one<'e>(&self, executor: impl Executor<'e>) -> impl Future<Output = Result<Self::Row, Error>> + Send {
-        let rows = collect(self, executor.into_target(), 2);
-        async { exactly_one(rows.await?) }
+        execute::run(executor.into_target(), self.bound(), Single::new(self.decoder(), |row| row.ok_or_else(no_rows)))
     }
 
     /// Runs the query and gives its row, if it has one. More than one is an error.
@@ -74,8 +73,7 @@ pub trait Query: Send + Sync + fmt::Debug {
         &self,
         executor: impl Executor<'e>,
     ) -> impl Future<Output = Result<Option<Self::Row>, Error>> + Send {
-        let rows = collect(self, executor.into_target(), 2);
-        async { at_most_one(rows.await?) }
+        execute::run(executor.into_target(), self.bound(), Single::new(self.decoder(), Ok))
     }
 
     /// Runs the query when first polled, and gives its rows as they arrive, holding only a few at a time.
@@ -92,17 +90,8 @@ pub trait Query: Send + Sync + fmt::Debug {
 
     /// Runs the statement and gives the number of rows that it wrote, or that a read found.
     fn execute<'e>(&self, executor: impl Executor<'e>) -> impl Future<Output = Result<u64, Error>> + Send {
-        let target = executor.into_target();
-        async { execute::run(target, self.bound(), Discard).await.map(|(_, count)| count) }
+        execute::run(executor.into_target(), self.bound(), Discard)
     }
-}
-
-async fn collect<Q: Query + ?Sized>(
-    query: &Q,
-    target: execute::Target<'_>,
-    limit: usize,
-) -> Result<Vec<Q::Row>, Error> {
-    execute::run(target, query.bound(), Collect::new(query.decoder(), limit)).await.map(|(sink, _)| sink.rows)
 }
 
 impl<Q: Query> Query for &Q {

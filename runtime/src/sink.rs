@@ -44,16 +44,31 @@ impl Sink for Discard {
     }
 }
 
+/// A sink that makes the result of a call.
+pub(crate) trait Gather: Sink {
+    type Output;
+
+    /// `count` is how many rows were read or written.
+    fn finish(self, count: u64) -> Result<Self::Output>;
+}
+
+impl Gather for Discard {
+    type Output = u64;
+
+    fn finish(self, count: u64) -> Result<u64> {
+        Ok(count)
+    }
+}
+
 pub(crate) struct Collect<R> {
     pub rows: Vec<R>,
     decoder: Decoder<R>,
-    limit: usize,
 }
 
 impl<R> Collect<R> {
     #[inline]
-    pub fn new(decoder: Decoder<R>, limit: usize) -> Self {
-        Self { rows: Vec::new(), decoder, limit }
+    pub fn new(decoder: Decoder<R>) -> Self {
+        Self { rows: Vec::new(), decoder }
     }
 }
 
@@ -61,7 +76,49 @@ impl<R: Send + 'static> Sink for Collect<R> {
     #[inline]
     fn push(&mut self, row: &Row<'_>) -> Result<Flow> {
         self.rows.push((self.decoder)(row)?);
-        Ok(if self.rows.len() < self.limit { Flow::More } else { Flow::Enough })
+        Ok(Flow::More)
+    }
+}
+
+impl<R: Send + 'static> Gather for Collect<R> {
+    type Output = Vec<R>;
+
+    fn finish(self, _: u64) -> Result<Vec<R>> {
+        Ok(self.rows)
+    }
+}
+
+/// Takes at most one row, of which `finish` makes the result.
+pub(crate) struct Single<R, T> {
+    row: Option<R>,
+    has_more: bool,
+    decoder: Decoder<R>,
+    finish: fn(Option<R>) -> Result<T>,
+}
+
+impl<R, T> Single<R, T> {
+    #[inline]
+    pub fn new(decoder: Decoder<R>, finish: fn(Option<R>) -> Result<T>) -> Self {
+        Self { row: None, has_more: false, decoder, finish }
+    }
+}
+
+impl<R: Send + 'static, T: 'static> Sink for Single<R, T> {
+    fn push(&mut self, row: &Row<'_>) -> Result<Flow> {
+        if self.row.is_some() {
+            self.has_more = true;
+            return Ok(Flow::Enough);
+        }
+        self.row = Some((self.decoder)(row)?);
+        Ok(Flow::More)
+    }
+}
+
+impl<R: Send + 'static, T: 'static> Gather for Single<R, T> {
+    type Output = T;
+
+    fn finish(self, _: u64) -> Result<T> {
+        if self.has_more { Err(too_many_rows()) } else { (self.finish)(self.row) }
     }
 }
 
@@ -73,12 +130,4 @@ pub(crate) fn too_many_rows() -> Error {
 #[cold]
 pub(crate) fn no_rows() -> Error {
     Error::new(ErrorKind::NoRows, "the query gave no row; use `fetch_optional` if that can happen")
-}
-
-pub(crate) fn at_most_one<R>(mut rows: Vec<R>) -> Result<Option<R>> {
-    if rows.len() > 1 { Err(too_many_rows()) } else { Ok(rows.pop()) }
-}
-
-pub(crate) fn exactly_one<R>(rows: Vec<R>) -> Result<R> {
-    at_most_one(rows)?.ok_or_else(no_rows)
 }

@@ -31,8 +31,8 @@ pub trait Stored: Sized {
     /// `columns` has the position in the row of each of the table's columns.
     fn read(row: &Row<'_>, columns: &[usize]) -> Result<Self>;
 
-    /// Adds the value of each column that the database does not supply.
-    fn write<'a>(&'a self, values: &mut Vec<Value<'a>>);
+    /// Gives `put` the value of each column that the database does not supply.
+    fn write(&self, put: &mut dyn FnMut(&Value<'_>));
 
     fn info() -> &'static TableInfo {
         &Self::Model::schema().tables[Self::INDEX]

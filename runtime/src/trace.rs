@@ -60,7 +60,8 @@ fn slot(param: &Param, bound: Bound<'_>, dialect: Dialect, values: Values) -> St
         return MASK.into();
     }
     // A value that the database would be spared is shown as it is.
-    let value = encode::for_database(param, bound, dialect).unwrap_or_else(|_| bound.value_of(param).borrowed());
+    let value =
+        encode::for_database(param, bound, dialect).ok().flatten().unwrap_or_else(|| bound.value_of(param).borrowed());
     let storage = if param.field.is_some() { Storage::of(Type::Text) } else { param.storage };
     let text = literal::literal(&value, &storage, dialect, param.role == Role::Operand && param.field.is_none());
     match param.role {

@@ -286,7 +286,7 @@ impl Transaction {
 
     pub(crate) async fn send(
         &mut self,
-        request: Request<'_>,
+        request: &Request<'_>,
         sink: &mut Box<dyn Sink>,
         timeout: Option<Duration>,
     ) -> Result<u64> {
@@ -314,7 +314,7 @@ impl Transaction {
         let result = async {
             verdict?;
             self.note_write(bound.plan.writes);
-            self.send(Request::of(&statement)?, sink, timeout).await
+            self.send(&Request::of(&statement)?, sink, timeout).await
         };
         watch.finish(result.await, |count| *count)
     }

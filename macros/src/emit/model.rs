@@ -130,7 +130,7 @@ fn marker(model: &Model, visibility: &Visibility) -> TokenStream {
 
 fn table_impl(id: TableId, table: &Table, item: &ItemStruct) -> TokenStream {
     let (name, index, row) = (&item.ident, Literal::usize_unsuffixed(id.0), hidden("row"));
-    let (columns, values) = (hidden("columns"), hidden("values"));
+    let (columns, put) = (hidden("columns"), hidden("put"));
     let (mut reads, mut writes, mut at) = (TokenStream::new(), TokenStream::new(), 0);
     for field in item.fields.iter().filter_map(|field| field.ident.as_ref()) {
         let Some(column) = table.columns.get(at).filter(|column| field.unraw() == column.field) else {
@@ -149,7 +149,9 @@ fn table_impl(id: TableId, table: &Table, item: &ItemStruct) -> TokenStream {
         reads.extend(quote!(#field: #read?,));
         if !column.is_supplied() {
             let ty = paths::rust_type(column.ty);
-            writes.extend(quote!(#values.push(::precast::__private::Bind::<#ty, ::precast::__private::Optional>::lend(&self.#field));));
+            writes.extend(
+                quote!(#put(&::precast::__private::Bind::<#ty, ::precast::__private::Optional>::lend(&self.#field));),
+            );
         }
         at += 1;
     }
@@ -170,7 +172,7 @@ fn table_impl(id: TableId, table: &Table, item: &ItemStruct) -> TokenStream {
             }
             #[inline]
             #[allow(unused_variables)]
-            fn write<'a>(&'a self, #values: &mut ::std::vec::Vec<::precast::__private::Value<'a>>) { #writes }
+            fn write(&self, #put: &mut dyn ::core::ops::FnMut(&::precast::__private::Value<'_>)) { #writes }
         }
     }
 }

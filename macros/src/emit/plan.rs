@@ -62,27 +62,33 @@ fn param_source(param: &Param) -> String {
     )
 }
 
+/// A byte string is one token to rustc, however many numbers it lists.
+fn numbers_source(numbers: impl IntoIterator<Item = u16>) -> String {
+    let mut source = String::from("b\"");
+    for number in numbers {
+        let _ = write!(source, "\\x{:02x}\\x{:02x}", number & 0xff, number >> 8);
+    }
+    source + "\""
+}
+
 impl Plan {
     pub fn source(&self) -> String {
         let mut texts = String::new();
         for (dialect, template) in &self.templates {
             let (sql, order) = template::with_placeholders(template, *dialect, &|_| false);
             let (fingerprint, fixed) = (dialect.fingerprint(&sql), template::is_fixed(template));
-            // A byte string is one token to rustc, however many parameters it lists.
-            let order: String =
-                order.iter().flat_map(|index| index.to_le_bytes()).map(|byte| format!("\\x{byte:02x}")).collect();
-            let _ = write!(
-                texts,
-                "Text(Dialect::{dialect:?}, {sql:?}, b\"{order}\", {fingerprint}, {template:?}, {fixed}),"
-            );
+            let order = numbers_source(order);
+            let _ =
+                write!(texts, "Text(Dialect::{dialect:?}, {sql:?}, {order}, {fingerprint}, {template:?}, {fixed}),");
         }
         let params: Vec<_> = self.params.iter().map(param_source).collect();
         let labels = if self.labels.iter().all(String::is_empty) { &[][..] } else { &self.labels };
         let Self { kind, returns_rows, uses_clock, is_raw, row_signature, .. } = self;
         let mut source = format!(
-            "Plan {{ texts: &[{texts}], params: &[{}], reads: {:?}, row_signature: {row_signature},",
+            "Plan {{ texts: &[{texts}], params: &[{}], reads: {:?}, counters: {}, row_signature: {row_signature},",
             params.join(","),
             self.reads.join("\n"),
+            numbers_source(self.reads.iter().map(|name| precast_common::cache_counter(name))),
         );
         if *kind == Kind::Select && !uses_clock && !is_raw {
             return source + " ..Plan::READ }";

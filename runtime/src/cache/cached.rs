@@ -1,6 +1,7 @@
 //! A query on its way through the cache.
 
 use std::any::TypeId;
+use std::convert::identity;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -11,7 +12,7 @@ use crate::execute::{self, Executor, Target};
 use crate::intercept::{StatementInfo, StatementKind, Watch};
 use crate::plan::{Bound, Statement};
 use crate::row::Decoder;
-use crate::sink::{Flow, Sink, no_rows, too_many_rows, unbox};
+use crate::sink::{Flow, Gather, Sink, no_rows, too_many_rows, unbox};
 use crate::stream::Kept;
 use crate::{Database, Error, ErrorKind, Result, RowStream, key};
 
@@ -67,8 +68,8 @@ impl<'q, R> Cached<'q, R> {
 
 impl<R: Send + Sync + 'static> Cached<'_, R> {
     /// All rows, shared with the cache.
-    pub async fn fetch_all<'e>(self, executor: impl Executor<'e>) -> Result<Arc<[R]>, Error> {
-        self.entry(executor.into_target()).await.map(|entry| Arc::clone(&entry.rows))
+    pub fn fetch_all<'e>(self, executor: impl Executor<'e>) -> impl Future<Output = Result<Arc<[R]>, Error>> {
+        self.entry(executor.into_target(), |entry| Arc::clone(&entry.rows))
     }
 
     /// As [`Query::fetch_one`](crate::Query::fetch_one).
@@ -78,7 +79,7 @@ impl<R: Send + Sync + 'static> Cached<'_, R> {
 
     /// As [`Query::fetch_optional`](crate::Query::fetch_optional).
     pub async fn fetch_optional<'e>(self, executor: impl Executor<'e>) -> Result<Option<R>, Error> {
-        let entry = self.entry(executor.into_target()).await?;
+        let entry = self.entry(executor.into_target(), identity).await?;
         match entry.rows.len() {
             0 => Ok(None),
             1 => Entry::<R>::next_row(&mut &entry.tape[..], self.decoder).map(Some),
@@ -91,7 +92,7 @@ impl<R: Send + Sync + 'static> Cached<'_, R> {
         let (Self { bound, decoder, ttl }, target) = (self, executor.into_target());
         let kept = Kept::new(bound);
         RowStream::from_source(decoder, None, |mut sink| async move {
-            let entry = Cached { bound: kept.bound(), decoder, ttl }.entry(target).await?;
+            let entry = Cached { bound: kept.bound(), decoder, ttl }.entry(target, identity).await?;
             let mut rest = &entry.tape[..];
             for _ in 0..entry.rows.len() {
                 if Entry::<R>::next_row(&mut rest, |row| sink.push(row))? == Flow::Full {
@@ -103,7 +104,8 @@ impl<R: Send + Sync + 'static> Cached<'_, R> {
         })
     }
 
-    async fn entry(self, target: Target<'_>) -> Result<Arc<Entry<R>>> {
+    /// What `take` makes of the entry.
+    async fn entry<T>(self, target: Target<'_>, take: impl FnOnce(Arc<Entry<R>>) -> T) -> Result<T> {
         let plan = self.bound.plan;
         if !matches!(plan.kind, StatementKind::Select | StatementKind::Other)
             || !plan.writes.is_empty()
@@ -114,9 +116,7 @@ impl<R: Send + Sync + 'static> Cached<'_, R> {
             return Err(self.not_cacheable("a query that uses `now()` cannot be cached, since its rows change with no write; capture a time instead"));
         }
         let Target::Pool(database) = target else {
-            return Box::pin(execute::run(target, self.bound, Recorder::new(self.decoder)))
-                .await
-                .map(|(sink, _)| Arc::new(sink.finish()));
+            return Box::pin(execute::run(target, self.bound, Recorder::new(self.decoder))).await.map(take);
         };
         let Some(attached) = &database.0.cache else {
             return Err(
@@ -134,11 +134,20 @@ impl<R: Send + Sync + 'static> Cached<'_, R> {
             row_signature: plan.row_signature,
             row_type: TypeId::of::<R>(),
         };
-        let read = Read { cached: self, database, attached, statement: &statement, key };
+        let in_memory = match attached.store() {
+            Store::Memory(memory) => memory.get(&key, memory.stamp(attached.identity.database, plan), self.ttl),
+            #[cfg(feature = "redis")]
+            Store::Redis(_) => None,
+        };
         let mut was_run = false;
-        let entry = match read.in_memory() {
+        let entry = match in_memory {
             Some(entry) => Ok(entry),
-            None => Box::pin(read.find_or_run(&mut was_run)).await,
+            None => {
+                Box::pin(
+                    Read { cached: self, database, attached, statement: &statement, key }.find_or_run(&mut was_run),
+                )
+                .await
+            }
         };
         if was_run { &attached.misses } else { &attached.hits }.fetch_add(1, Ordering::Relaxed);
         watch.cache_hit = Some(!was_run);
@@ -146,7 +155,7 @@ impl<R: Send + Sync + 'static> Cached<'_, R> {
         let entry = entry.and_then(|entry| {
             entry.downcast::<Entry<R>>().map_err(|_| self.not_cacheable("the cached rows are of another type"))
         });
-        watch.finish(entry, |entry| entry.rows.len() as u64)
+        watch.finish(entry, |entry| entry.rows.len() as u64).map(take)
     }
 
     #[cold]
@@ -165,31 +174,17 @@ struct Read<'a, R> {
 }
 
 impl<R: Send + Sync + 'static> Read<'_, R> {
-    /// The entry, if it can be had without waiting.
-    #[inline]
-    fn in_memory(&self) -> Option<AnyEntry> {
-        match self.attached.store() {
-            Store::Memory(memory) => memory.get(
-                &self.key,
-                memory.stamp(self.attached.identity.database, self.cached.bound.plan.reads),
-                self.cached.ttl,
-            ),
-            #[cfg(feature = "redis")]
-            Store::Redis(_) => None,
-        }
-    }
-
     /// The current stamp, and the entry if it has that stamp. `None` if the store cannot be reached.
     async fn look_up(&self) -> Option<(u128, Option<AnyEntry>)> {
-        let (database, tables, ttl) = (self.attached.identity.database, self.cached.bound.plan.reads, self.cached.ttl);
+        let (database, plan, ttl) = (self.attached.identity.database, self.cached.bound.plan, self.cached.ttl);
         match self.attached.store() {
             Store::Memory(memory) => {
-                let stamp = memory.stamp(database, tables);
+                let stamp = memory.stamp(database, plan);
                 Some((stamp.into(), memory.get(&self.key, stamp, ttl)))
             }
             #[cfg(feature = "redis")]
             Store::Redis(redis) => {
-                let found = redis.get(database, self.shared_key(), tables, ttl).await?;
+                let found = redis.get(database, self.shared_key(), plan.reads, ttl).await?;
                 let entry = found.rows.and_then(|(count, tape)| Entry::replayed(&tape, count, self.cached.decoder));
                 Some((found.stamp, entry.map(|entry| Arc::new(entry) as AnyEntry)))
             }
@@ -229,8 +224,8 @@ impl<R: Send + Sync + 'static> Read<'_, R> {
     async fn run(&self, stamp: Option<u128>, was_run: &mut bool) -> Result<AnyEntry> {
         *was_run = true;
         let (mut sink, started): (Box<dyn Sink>, _) = (Box::new(Recorder::new(self.cached.decoder)), Instant::now());
-        execute::on_pool(self.database, self.statement, &mut sink, self.database.0.timeout).await?;
-        let (entry, ttl) = (Arc::new(unbox::<Recorder<R>>(sink)?.finish()), self.cached.ttl);
+        let count = execute::on_pool(self.database, self.statement, &mut sink, self.database.0.timeout).await?;
+        let (entry, ttl) = (unbox::<Recorder<R>>(sink)?.finish(count)?, self.cached.ttl);
         match (self.attached.store(), stamp) {
             (_, None) => {}
             (Store::Memory(memory), Some(stamp)) => {

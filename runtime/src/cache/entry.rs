@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::row::{Cells, Decoder, Row};
-use crate::sink::{Flow, Sink};
+use crate::sink::{Flow, Gather, Sink};
 use crate::tape::Recording;
 
 /// What the cache itself takes for each entry: its key, its counters, and their places in maps and queues.
@@ -50,11 +50,15 @@ impl<R> Recorder<R> {
     pub fn new(decoder: Decoder<R>) -> Self {
         Self { rows: Vec::new(), recording: RefCell::default(), decoder }
     }
+}
 
-    pub fn finish(self) -> Entry<R> {
+impl<R: Send + 'static> Gather for Recorder<R> {
+    type Output = Arc<Entry<R>>;
+
+    fn finish(self, _: u64) -> Result<Self::Output> {
         let Recording { tape, heap } = self.recording.into_inner();
         let bytes = ENTRY_OVERHEAD + tape.len() + heap + self.rows.len() * size_of::<R>();
-        Entry { rows: self.rows.into(), tape: tape.into(), bytes }
+        Ok(Arc::new(Entry { rows: self.rows.into(), tape: tape.into(), bytes }))
     }
 }
 

@@ -32,7 +32,7 @@ impl Identity {
             Dialect::Sqlite => "SELECT NULL, NULL, NULL, NULL",
         };
         let mut sink: Box<dyn Sink> = Box::new(TextRows(4, Vec::new()));
-        pool.lease().await?.run(Request::read(sql), &mut sink, None).await?;
+        pool.lease().await?.run(&Request::read(sql), &mut sink, None).await?;
         let mut parts: Vec<String> =
             unbox::<TextRows>(sink)?.1.concat().into_iter().map(Option::unwrap_or_default).collect();
         match connector.dialect() {

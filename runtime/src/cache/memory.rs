@@ -8,6 +8,7 @@ use moka::policy::EvictionPolicy;
 
 use super::cached::EntryKey;
 use super::entry::AnyEntry;
+use crate::plan::Plan;
 
 /// Tables share this many counters, so that versions take fixed memory and no lock. Two that meet only lose hits.
 const COUNTERS: usize = 1 << 14;
@@ -62,43 +63,29 @@ impl Memory {
         }
     }
 
-    /// Calls `each` with the counter of every table, found by FNV-1a of its name.
     #[inline]
-    fn counters(&self, database: u64, tables: &str, mut each: impl FnMut(&AtomicU64)) {
-        const START: u64 = 0xcbf2_9ce4_8422_2325;
-        let mut visit = |hash: u64| {
-            each(&self.versions[(hash >> 32).wrapping_add(hash).wrapping_add(database) as usize % COUNTERS])
-        };
-        let last = tables.bytes().fold(START, |hash, byte| match byte {
-            b'\n' => {
-                visit(hash);
-                START
-            }
-            _ => (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3),
-        });
-        visit(last);
+    fn version(&self, database: u64, counter: u16) -> &AtomicU64 {
+        &self.versions[database.wrapping_add(counter.into()) as usize % COUNTERS]
     }
 
     /// The counters only grow, so their sum is the same only if each of them is.
     #[inline]
-    pub fn stamp(&self, database: u64, tables: &str) -> u64 {
-        let mut sum = 0;
-        self.counters(database, tables, |counter| sum += counter.load(Ordering::SeqCst));
-        sum
+    pub fn stamp(&self, database: u64, plan: &Plan) -> u64 {
+        let version = |counter: &[u8; 2]| self.version(database, u16::from_le_bytes(*counter)).load(Ordering::SeqCst);
+        plan.counters.as_chunks().0.iter().map(version).sum()
     }
 
     pub fn invalidate(&self, database: u64, tables: &str) {
-        if !tables.is_empty() {
-            self.counters(database, tables, |counter| _ = counter.fetch_add(1, Ordering::SeqCst));
+        for name in tables.split('\n').filter(|_| !tables.is_empty()) {
+            self.version(database, precast_common::cache_counter(name)).fetch_add(1, Ordering::SeqCst);
         }
     }
 
     #[inline]
     pub fn get(&self, key: &EntryKey, stamp: u64, ttl: Duration) -> Option<AnyEntry> {
-        self.entries
-            .get(key)
-            .filter(|stored| stored.stamp == stamp && stored.read_at.elapsed() < ttl.min(stored.ttl))
-            .map(|stored| stored.entry)
+        let stored = self.entries.get(key)?;
+        let is_fresh = stored.read_at.checked_add(ttl.min(stored.ttl)).is_none_or(|end| Instant::now() < end);
+        (stored.stamp == stamp && is_fresh).then_some(stored.entry)
     }
 
     pub fn put(&self, key: EntryKey, entry: AnyEntry, bytes: usize, stamp: u64, read_at: Instant, ttl: Duration) {

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
+mod request;
 #[cfg(feature = "sqlite")]
 pub(crate) mod sqlite;
 #[cfg(feature = "sqlserver")]
@@ -9,79 +10,25 @@ pub(crate) mod sqlserver;
 
 use std::borrow::Cow;
 
-use precast_common::{Dialect, Param, Value};
+use precast_common::Dialect;
+pub(crate) use request::{Answer, Request, Sql};
 
 use crate::bulk::{Load, Loaded};
-use crate::plan::Statement;
-use crate::sink::Sink;
-use crate::{BoxFuture, Error, ErrorKind, Result, encode};
 
+use crate::sink::Sink;
+use crate::{BoxFuture, Error, ErrorKind, Result};
+
+/// How many statements each connection keeps prepared. Optional parts can make any number.
+const PREPARED_STATEMENTS: usize = 256;
 /// After a read has enough rows, reading this many more is cheaper than a new connection.
 const MOST_UNWANTED_ROWS: u64 = 2_000;
-
-/// What a statement's answer holds.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Answer {
-    /// Rows, which can be left unread.
-    Read,
-    /// The rows of a write, which must run to its end.
-    Returned,
-    /// No rows, only how many were written.
-    Count,
-}
-
-/// A statement with its values encoded.
-pub(crate) struct Request<'a> {
-    pub sql: Cow<'static, str>,
-    pub args: Vec<(Param, Value<'a>)>,
-    pub answer: Answer,
-    /// Whether a user wrote its SQL.
-    pub is_raw: bool,
-}
-
-impl<'a> Request<'a> {
-    pub fn of(statement: &Statement<'a>) -> Result<Self> {
-        let (bound, dialect) = (statement.bound, statement.dialect());
-        let mut args = Vec::with_capacity(statement.params().len());
-        for param in statement.params() {
-            args.push((*param, encode::for_database(param, bound, dialect)?));
-        }
-        Ok(Self { sql: statement.to_sql(), args, answer: Answer::of(bound.plan), is_raw: bound.plan.is_raw })
-    }
-
-    /// A read of the runtime's own, with no values.
-    pub fn read(sql: impl Into<Cow<'static, str>>) -> Self {
-        Self { sql: sql.into(), args: Vec::new(), answer: Answer::Read, is_raw: true }
-    }
-
-    /// A message that a trigger or a procedure wrote, without any of the statement's values.
-    fn scrubbed(&self, message: &str) -> String {
-        self.args.iter().fold(message.to_owned(), |message, (_, value)| match value {
-            Value::Text(text) if !text.is_empty() => message.replace(&**text, "***"),
-            Value::Int(number) => message.replace(&number.to_string(), "***"),
-            Value::Decimal(number) => message.replace(&number.to_string(), "***"),
-            _ => message,
-        })
-    }
-}
-
-impl Answer {
-    #[inline]
-    pub fn of(plan: &crate::plan::Plan) -> Self {
-        match plan.returns_rows {
-            true if plan.is_read() => Self::Read,
-            true => Self::Returned,
-            false => Self::Count,
-        }
-    }
-}
 
 /// Something that runs statements: one of the pool's connections, or the user's own client.
 pub(crate) trait Session: Send {
     fn dialect(&self) -> Dialect;
 
     /// Puts the statement's rows into the sink, and returns how many were read or written.
-    fn run<'a>(&'a mut self, request: Request<'a>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>>;
+    fn run<'a>(&'a mut self, request: &'a Request<'_>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>>;
 
     /// Runs statements that have no values and no rows.
     fn batch<'a>(&'a mut self, sql: &'a str) -> BoxFuture<'a, Result<()>>;
@@ -91,6 +38,11 @@ pub(crate) trait Session: Send {
 pub(crate) trait Connection: Session {
     /// Whether it is known to be closed, or out of step with its server.
     fn is_broken(&self) -> bool;
+
+    /// Whether it can be used without being tried first.
+    fn is_trusted(&self) -> bool {
+        !self.is_broken()
+    }
 
     /// Loads rows by the database's fast path, inside a transaction.
     fn load<'a>(&'a mut self, load: &'a mut Load<'_>) -> BoxFuture<'a, Result<Loaded>>;

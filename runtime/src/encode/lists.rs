@@ -63,7 +63,7 @@ fn element(
         .enumerate()
         .filter(|(_, (_, field))| param.field.is_none_or(|only| Some(only) == field.field))
     {
-        let value = scalar(value, &field.storage, field.role, dialect)?;
+        let value = scalar(value, &field.storage, field.role, dialect)?.unwrap_or_else(|| value.borrowed());
         if matches!(value, Value::Decimal(number) if dialect == Dialect::SqlServer && number.scale > field.storage.list_scale())
         {
             return Err(format!("holds a decimal with more than {} places", field.storage.list_scale()).into());

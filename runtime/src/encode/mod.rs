@@ -32,12 +32,12 @@ pub(crate) fn is_unusual(param: &Param, value: &Value<'_>, dialect: Dialect) -> 
     }
 }
 
-/// The value for a placeholder.
-#[inline]
-pub(crate) fn for_database<'a>(param: &Param, bound: Bound<'a>, dialect: Dialect) -> Result<Value<'a>> {
+/// The value for a placeholder, or `None` if the captured one is sent as it is.
+#[inline(always)]
+pub(crate) fn for_database(param: &Param, bound: Bound<'_>, dialect: Dialect) -> Result<Option<Value<'static>>> {
     let encoded = match bound.value_of(param) {
         Value::List(list) => {
-            lists::document(list, param, bound.plan.params, dialect).map(|text| Value::Text(text.into()))
+            lists::document(list, param, bound.plan.params, dialect).map(|text| Some(Value::Text(text.into())))
         }
         value => scalar(value, &param.storage, param.role, dialect),
     };
@@ -51,54 +51,64 @@ pub(crate) fn refused(label: &str, refusal: &str) -> Error {
     Error::new(ErrorKind::OutOfRange, format!("{subject} {refusal}"))
 }
 
-#[inline]
-pub(crate) fn scalar<'a>(
-    value: &'a Value<'_>,
+/// Checks a value, and gives another if that must be sent in its place.
+#[inline(always)]
+pub(crate) fn scalar(
+    value: &Value<'_>,
     storage: &Storage,
     role: Role,
     dialect: Dialect,
-) -> Result<Value<'a>, Refusal> {
+) -> Result<Option<Value<'static>>, Refusal> {
     Ok(match value {
         Value::Int(count) if matches!(role, Role::Count | Role::Fetch) => match *count {
             ..0 => return Err("is negative, and is the count of a `skip`, a `take` or a `substring`".into()),
-            count => Value::Int(if storage.ty == Type::I32 { count.min(LONGEST_TEXT) } else { count }),
+            count => (count > LONGEST_TEXT && storage.ty == Type::I32).then_some(Value::Int(LONGEST_TEXT)),
         },
-        Value::Int(value) => Value::Int(*value),
         // A capture that is `None`, or in a part that was not taken, adds no places to a result.
-        Value::Null if role == Role::Scale => Value::Int(0),
+        Value::Null if role == Role::Scale => Some(Value::Int(0)),
         Value::Float(float)
             if float.is_nan() && dialect != Dialect::Postgres
                 || float.is_infinite() && dialect == Dialect::SqlServer =>
         {
-            return Err(format!("is not finite, which {} cannot hold", dialect.product()).into());
+            return Err(not_finite(dialect));
         }
-        Value::Decimal(number) => decimal(*number, storage, role, dialect)?,
+        Value::Decimal(number) => Some(decimal(*number, storage, role, dialect)?),
         Value::Text(text) => {
             check_text(text, storage, role, dialect)?;
-            Value::Text(pattern::encode(text, role, dialect).map_or(Cow::Borrowed(text), Cow::Owned))
+            pattern::encode(text, role, dialect).map(|pattern| Value::Text(pattern.into()))
         }
         Value::Bytes(bytes) => match storage.length.limit() {
             Some(limit) if role == Role::Store && bytes.len() > limit as usize => {
-                return Err(format!("is {} bytes long, and the column holds {limit}", bytes.len()).into());
+                return Err(too_long(bytes.len(), "bytes", limit));
             }
-            _ => Value::Bytes(Cow::Borrowed(bytes)),
+            _ => None,
         },
-        Value::Date(_) | Value::Time(_) | Value::Timestamp(_) => temporal(value, storage, role, dialect)?,
-        other => other.clone(),
+        Value::Date(_) | Value::Time(_) | Value::Timestamp(_) => Some(temporal(value, storage, role, dialect)?),
+        _ => None,
     })
 }
 
-#[inline]
+#[cold]
+fn not_finite(dialect: Dialect) -> Refusal {
+    format!("is not finite, which {} cannot hold", dialect.product()).into()
+}
+
+#[cold]
+fn too_long(length: usize, units: &str, limit: u32) -> Refusal {
+    format!("is {length} {units} long, and the column holds {limit}").into()
+}
+
+#[inline(always)]
 fn check_text(text: &str, storage: &Storage, role: Role, dialect: Dialect) -> Result<(), Refusal> {
-    if dialect == Dialect::Postgres && text.contains('\0') {
+    if dialect == Dialect::Postgres && text.as_bytes().contains(&0) {
         return Err("holds a NUL character, which PostgreSQL cannot".into());
     }
     if role != Role::Store {
         return Ok(());
     }
-    match storage.length.limit().map(|limit| limit as usize) {
-        Some(limit) if text.len() > limit && text.chars().count() > limit => {
-            Err(format!("is {} characters long, and the column holds {limit}", text.chars().count()).into())
+    match storage.length.limit() {
+        Some(limit) if text.len() > limit as usize && text.chars().count() > limit as usize => {
+            Err(too_long(text.chars().count(), "characters", limit))
         }
         // SQL Server would store a `?` for each character that the column's code page lacks.
         _ if storage.ascii && !text.is_ascii() => Err("is not ASCII, and the column is `ascii`".into()),

@@ -1,16 +1,17 @@
 //! PostgreSQL, through tokio-postgres.
 
+mod link;
 mod read;
 mod server;
 mod tls;
 mod write;
 
-use std::borrow::Cow;
-use std::collections::HashMap;
 use std::pin::pin;
 
 use bytes::{BufMut, Bytes, BytesMut};
 use futures_util::{SinkExt, TryStreamExt};
+use hashlink::LruCache;
+use link::Link;
 use precast_common::Dialect;
 pub(crate) use read::Fields;
 pub(crate) use server::Server;
@@ -20,14 +21,13 @@ use tokio_postgres::{Client, RowStream, Statement};
 use tokio_postgres_rustls::MakeRustlsConnect;
 use write::Argument;
 
-use super::{Answer, Connection, Delivery, Request, Session};
+use super::{Answer, Connection, Delivery, Request, Session, Sql};
 use crate::bulk::{Load, Loaded};
 use crate::row::Cells;
 use crate::schema::catalog::RANGE_CHECK;
 use crate::sink::Sink;
 use crate::{BoxFuture, Error, ErrorKind, Result};
 
-const PREPARED_STATEMENTS: usize = 256;
 /// A bulk insert is sent in pieces of about this many bytes.
 const COPY_CHUNK: usize = 64 << 10;
 
@@ -36,11 +36,13 @@ pub(crate) struct Borrowed<'a>(pub &'a Client);
 
 struct Pooled {
     client: Client,
-    task: tokio::task::AbortHandle,
+    link: Link,
     tls: MakeRustlsConnect,
-    /// The same SQL can be prepared for several types of parameter.
-    prepared: HashMap<Cow<'static, str>, Vec<(Vec<Type>, Statement)>>,
+    prepared: Prepared,
 }
+
+/// The same SQL can be prepared for several types of parameter.
+struct Prepared(LruCache<Sql, Vec<(Vec<Type>, Statement)>>);
 
 fn arguments<'a>(request: &'a Request<'_>) -> impl ExactSizeIterator<Item = Argument<'a>> {
     request.args.iter().map(|(param, value)| Argument { param, value })
@@ -65,13 +67,13 @@ impl Session for Borrowed<'_> {
         Dialect::Postgres
     }
 
-    fn run<'a>(&'a mut self, request: Request<'a>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
+    fn run<'a>(&'a mut self, request: &'a Request<'_>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
         Box::pin(async move {
-            let typed: Vec<_> = arguments(&request).map(|argument| (argument, argument.declared())).collect();
+            let typed: Vec<_> = arguments(request).map(|argument| (argument, argument.declared())).collect();
             let run = async {
                 deliver(self.0.query_typed_raw(&request.sql, typed).await?, request.answer, &mut **sink).await
             };
-            run.await.map_err(|failure| error(&failure, Some(&request)))?
+            run.await.map_err(|failure| error(&failure, Some(request)))?
         })
     }
 
@@ -80,36 +82,38 @@ impl Session for Borrowed<'_> {
     }
 }
 
-impl Pooled {
-    async fn prepare(&mut self, request: &Request<'_>) -> Result<Statement, tokio_postgres::Error> {
-        let types = || arguments(request).map(|argument| argument.declared());
-        let mut variants = self.prepared.get(&request.sql).into_iter().flatten();
-        if let Some((_, statement)) = variants.find(|(known, _)| types().eq(known.iter().cloned())) {
-            return Ok(statement.clone());
-        }
-        let types: Vec<_> = types().collect();
-        let statement = self.client.prepare_typed(&request.sql, &types).await?;
-        // Optional parts can make any number of statements. Which one goes is as good as random.
-        if let Some(evicted) =
-            self.prepared.keys().next().filter(|_| self.prepared.len() >= PREPARED_STATEMENTS).cloned()
-        {
-            self.prepared.remove(&evicted);
-        }
-        self.prepared.entry(request.sql.clone()).or_default().push((types, statement.clone()));
+impl Prepared {
+    fn find(&mut self, request: &Request<'_>) -> Option<&Statement> {
+        let fits =
+            |types: &[Type]| arguments(request).zip(types).all(|(argument, ty)| argument.declared().oid() == ty.oid());
+        self.0.get(&request.sql)?.iter().find(|(types, _)| fits(types)).map(|(_, statement)| statement)
+    }
+
+    async fn add(&mut self, client: &Client, request: &Request<'_>) -> Result<Statement, tokio_postgres::Error> {
+        let types: Vec<_> = arguments(request).map(|argument| argument.declared()).collect();
+        let statement = client.prepare_typed(&request.sql, &types).await?;
+        let mut variants = self.0.remove(&request.sql).unwrap_or_default();
+        variants.push((types, statement.clone()));
+        self.0.insert(request.sql.clone(), variants);
         Ok(statement)
     }
 
-    async fn start(&mut self, request: &Request<'_>) -> Result<RowStream, tokio_postgres::Error> {
-        let statement = self.prepare(request).await?;
-        match self.client.query_raw(&statement, arguments(request)).await {
-            // A table has changed since the statement was prepared, and nothing has run.
-            Err(stale) if stale.code() == Some(&SqlState::FEATURE_NOT_SUPPORTED) => {
-                self.prepared.clear();
-                let again = if request.answer == Answer::Read { self.prepare(request).await.ok() } else { None };
-                self.client.query_raw(&again.ok_or(stale)?, arguments(request)).await
+    /// Starts a statement that was not prepared, or whose table has changed since it was. Then nothing has run.
+    async fn start_anew(
+        &mut self,
+        client: &Client,
+        request: &Request<'_>,
+        stale: Option<tokio_postgres::Error>,
+    ) -> Result<RowStream, tokio_postgres::Error> {
+        let statement = match stale {
+            None => self.add(client, request).await?,
+            Some(stale) => {
+                self.0.clear();
+                let again = if request.answer == Answer::Read { self.add(client, request).await.ok() } else { None };
+                again.ok_or(stale)?
             }
-            result => result,
-        }
+        };
+        client.query_raw(&statement, arguments(request)).await
     }
 }
 
@@ -118,15 +122,32 @@ impl Session for Pooled {
         Dialect::Postgres
     }
 
-    fn run<'a>(&'a mut self, request: Request<'a>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
+    fn run<'a>(&'a mut self, request: &'a Request<'_>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
         Box::pin(async move {
-            let run = async { deliver(self.start(&request).await?, request.answer, &mut **sink).await };
-            run.await.map_err(|failure| error(&failure, Some(&request)))?
+            let Self { client, link, prepared, .. } = self;
+            let run = pin!(async {
+                let started = match prepared.find(request) {
+                    // Boxed apart, both futures are small enough for the allocator's fast path.
+                    Some(statement) => Box::pin(client.query_raw(statement, arguments(request))).await.map_err(Some),
+                    None => Err(None),
+                };
+                let rows = match started {
+                    Ok(rows) => rows,
+                    Err(Some(failure)) if failure.code() != Some(&SqlState::FEATURE_NOT_SUPPORTED) => {
+                        return Err(failure);
+                    }
+                    Err(stale) => Box::pin(prepared.start_anew(client, request, stale)).await?,
+                };
+                deliver(rows, request.answer, &mut **sink).await
+            });
+            link.drive(run).await.map_err(|failure| error(&failure, Some(request)))?
         })
     }
 
     fn batch<'a>(&'a mut self, sql: &'a str) -> BoxFuture<'a, Result<()>> {
-        Box::pin(async { Borrowed(&self.client).batch(sql).await })
+        Box::pin(async {
+            self.link.drive(pin!(self.client.batch_execute(sql))).await.map_err(|failure| error(&failure, None))
+        })
     }
 }
 
@@ -147,11 +168,11 @@ impl Connection for Pooled {
             buffer.put_slice(b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0");
             let mut more = true;
             while more {
-                more = load.take(16, &mut |at, value| {
+                more = load.take(16, |at, value| {
                     if at == 0 {
                         buffer.put_i16(columns.len() as i16);
                     }
-                    write::field(&value, columns[at].type_(), &mut buffer)
+                    write::field(value, columns[at].type_(), &mut buffer)
                 })?;
                 if !more {
                     buffer.put_i16(-1);
@@ -175,12 +196,6 @@ impl Connection for Pooled {
                 }
             }
         })
-    }
-}
-
-impl Drop for Pooled {
-    fn drop(&mut self) {
-        self.task.abort();
     }
 }
 

@@ -1,13 +1,12 @@
 //! PostgreSQL URLs, and connecting to what they name.
 
-use std::collections::HashMap;
-
+use hashlink::LruCache;
 use precast_common::Dialect;
 use tokio_postgres::config::Host;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::{Pooled, tls, with_causes};
-use crate::drivers::{Connection, Connector, bad_url, unescaped};
+use super::{Link, Pooled, Prepared, tls, with_causes};
+use crate::drivers::{Connection, Connector, PREPARED_STATEMENTS, bad_url, unescaped};
 use crate::{BoxFuture, Error, ErrorKind, Result};
 
 pub(crate) struct Server {
@@ -79,9 +78,8 @@ impl Connector for Server {
                     format!("cannot connect to PostgreSQL at {}: {}", self.place(), with_causes(&error)),
                 )
             })?;
-            let task = tokio::spawn(connection).abort_handle();
-            Ok(Box::new(Pooled { client, task, tls: self.tls.clone(), prepared: HashMap::new() })
-                as Box<dyn Connection>)
+            let (link, prepared) = (Link::new(connection), Prepared(LruCache::new(PREPARED_STATEMENTS)));
+            Ok(Box::new(Pooled { client, link, tls: self.tls.clone(), prepared }) as Box<dyn Connection>)
         })
     }
 }

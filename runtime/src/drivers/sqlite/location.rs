@@ -10,10 +10,8 @@ use rusqlite::OpenFlags;
 use rusqlite::config::DbConfig;
 
 use super::worker::Worker;
-use crate::drivers::{Connection, Connector, bad_url, unescaped};
+use crate::drivers::{Connection, Connector, PREPARED_STATEMENTS, bad_url, unescaped};
 use crate::{BoxFuture, Error, ErrorKind, Result};
-
-const PREPARED_STATEMENTS: usize = 256;
 
 #[derive(Clone)]
 pub(crate) struct Location {

@@ -1,14 +1,16 @@
 //! SQLite, through rusqlite.
 
+mod arguments;
 mod location;
 mod worker;
 
 use std::borrow::Cow;
 
+pub(crate) use arguments::bind;
 pub(crate) use location::Location;
-use precast_common::{Dialect, Type, Value, literal};
+use precast_common::{Type, Value};
 use rusqlite::ffi::{self, ErrorCode};
-use rusqlite::types::ValueRef;
+use rusqlite::types::{FromSql, FromSqlResult, ValueRef};
 
 use super::Answer;
 use crate::convert::{Decode, Misfit, from_text};
@@ -35,35 +37,25 @@ pub(crate) fn cell<'r>(row: &'r rusqlite::Row<'_>, index: usize, wanted: Type) -
 /// A shortcut past [`cell`] for a value that is stored just as it is wanted. Anything else, and any fault, is `None`.
 #[inline(always)]
 pub(crate) fn usual<T: Decode>(row: &rusqlite::Row<'_>, index: usize) -> Option<T::Out> {
+    struct Usual<T: Decode>(Option<T::Out>);
+    impl<T: Decode> FromSql for Usual<T> {
+        #[inline(always)]
+        fn column_result(value: ValueRef<'_>) -> FromSqlResult<Self> {
+            Ok(Self(match (value, T::TYPE) {
+                (ValueRef::Null, _) => T::decode(Value::Null).ok(),
+                (ValueRef::Integer(value), ty) if ty.is_integer() => T::decode(Value::Int(value)).ok(),
+                (ValueRef::Real(value), Type::F64) => T::decode(Value::Float(value)).ok(),
+                (ValueRef::Text(bytes), Type::Text) => {
+                    str::from_utf8(bytes).ok().and_then(|text| T::decode(Value::Text(text.into())).ok())
+                }
+                _ => None,
+            }))
+        }
+    }
     if !(T::TYPE.is_integer() || matches!(T::TYPE, Type::F64 | Type::Text)) {
         return None;
     }
-    match (row.get_ref(index).ok()?, T::TYPE) {
-        (ValueRef::Null, _) => T::decode(Value::Null).ok(),
-        (ValueRef::Integer(value), ty) if ty.is_integer() => T::decode(Value::Int(value)).ok(),
-        (ValueRef::Real(value), Type::F64) => T::decode(Value::Float(value)).ok(),
-        (ValueRef::Text(bytes), Type::Text) => T::decode(Value::Text(str::from_utf8(bytes).ok()?.into())).ok(),
-        _ => None,
-    }
-}
-
-/// Binds the placeholder with this number.
-#[inline]
-pub(crate) fn bind(statement: &mut rusqlite::Statement<'_>, number: usize, value: &Value<'_>, ty: Type) -> Result<()> {
-    match value {
-        Value::Null | Value::List(_) => statement.raw_bind_parameter(number, rusqlite::types::Null),
-        Value::Bool(value) => statement.raw_bind_parameter(number, *value),
-        Value::Int(value) => statement.raw_bind_parameter(number, *value),
-        Value::Float(value) => statement.raw_bind_parameter(number, *value),
-        Value::Decimal(value) => match i64::try_from(value.mantissa) {
-            Ok(whole) if value.scale == 0 => statement.raw_bind_parameter(number, whole),
-            _ => statement.raw_bind_parameter(number, value.to_f64()),
-        },
-        Value::Text(text) => statement.raw_bind_parameter(number, &**text),
-        Value::Bytes(bytes) => statement.raw_bind_parameter(number, &**bytes),
-        _ => statement.raw_bind_parameter(number, literal::as_text(value, ty, false, Dialect::Sqlite)),
-    }
-    .map_err(error)
+    row.get::<_, Usual<T>>(index).ok()?.0
 }
 
 #[inline]

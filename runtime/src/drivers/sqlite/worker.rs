@@ -3,22 +3,38 @@
 use std::sync::mpsc;
 use std::time::Duration;
 
-use precast_common::{Dialect, Type, Value};
+use hashlink::LruCache;
+use precast_common::Dialect;
+use rusqlite::{PrepFlags, Statement};
 use tokio::sync::oneshot;
 
-use super::{Location, bind, error, prepare, step};
+use super::arguments::Arguments;
+use super::{Location, error, prepare, step};
 use crate::bulk::{Load, Loaded};
-use crate::drivers::{Connection, Request, Session};
+use crate::drivers::{Answer, Connection, PREPARED_STATEMENTS, Request, Session, Sql};
 use crate::sink::{Discard, Flow, Sink};
 use crate::{BoxFuture, Error, ErrorKind, Result};
 
 /// How many rows of a bulk insert cross to the thread at once.
 const ROWS_PER_JOB: usize = 2_048;
 
-type Job = Box<dyn FnOnce(&rusqlite::Connection) + Send>;
+/// A statement on its way to the thread and back.
+struct Run {
+    sql: Sql,
+    arguments: Arguments,
+    answer: Answer,
+    sink: Box<dyn Sink>,
+}
+
+enum Job {
+    Run(Box<Run>, oneshot::Sender<(Box<Run>, Result<u64>)>),
+    Call(Box<dyn FnOnce(&rusqlite::Connection) + Send>),
+}
 
 pub(super) struct Worker {
     jobs: mpsc::Sender<Job>,
+    /// The last statement, for its memory.
+    spare: Option<Box<Run>>,
     interrupter: rusqlite::InterruptHandle,
     is_broken: bool,
 }
@@ -32,31 +48,27 @@ fn thread_ended() -> Error {
 
 impl Worker {
     pub async fn start(location: Location) -> Result<Self> {
-        let ((jobs, queue), (opened, opening)) = (mpsc::channel::<Job>(), oneshot::channel());
-        let serve = move || match location.open() {
+        let ((jobs, queue), (opened, opening)) = (mpsc::channel(), oneshot::channel());
+        let open_and_serve = move || match location.open() {
             Ok(connection) => {
                 let _ = opened.send(Ok(connection.get_interrupt_handle()));
-                queue.into_iter().for_each(|job| job(&connection));
+                serve(&connection, queue);
             }
             Err(error) => _ = opened.send(Err(error)),
         };
-        let spawned = std::thread::Builder::new().name("precast-sqlite".into()).spawn(serve);
+        let spawned = std::thread::Builder::new().name("precast-sqlite".into()).spawn(open_and_serve);
         spawned
             .map_err(|error| Error::new(ErrorKind::Connect, format!("cannot start a thread for SQLite: {error}")))?;
-        Ok(Self { jobs, interrupter: opening.await.map_err(|_| thread_ended())??, is_broken: false })
+        Ok(Self { jobs, spare: None, interrupter: opening.await.map_err(|_| thread_ended())??, is_broken: false })
     }
 
-    /// Queues work at once. Work that nobody waits for any more is not begun.
+    /// Queues work at once.
     fn submit<T: Send + 'static>(
         &self,
         work: impl FnOnce(&rusqlite::Connection) -> T + Send + 'static,
     ) -> oneshot::Receiver<T> {
         let (done, result) = oneshot::channel();
-        let _ = self.jobs.send(Box::new(move |connection| {
-            if !done.is_closed() {
-                let _ = done.send(work(connection));
-            }
-        }));
+        let _ = self.jobs.send(Job::Call(Box::new(move |connection| reply(done, || work(connection)))));
         result
     }
 
@@ -67,25 +79,68 @@ impl Worker {
     }
 }
 
-fn run(connection: &rusqlite::Connection, request: &Request<'_>, sink: &mut dyn Sink) -> Result<u64> {
-    let mut statement = prepare(connection, &request.sql)?;
-    for (at, (param, value)) in request.args.iter().enumerate() {
-        bind(&mut statement, at + 1, value, param.storage.ty)?;
+/// Work that nobody waits for any more is not begun.
+fn reply<T>(done: oneshot::Sender<T>, work: impl FnOnce() -> T) {
+    if !done.is_closed() {
+        let _ = done.send(work());
     }
-    step(&mut statement, request.answer, |row| {
-        sink.push(row).map(|flow| if flow == Flow::Full { sink.flush_blocking() } else { flow })
-    })
 }
 
-fn insert_rows(connection: &rusqlite::Connection, sql: &str, types: &[Type], values: &[Value<'_>]) -> Result<()> {
-    let mut statement = prepare(connection, sql)?;
-    for row in values.chunks_exact(types.len()) {
-        for (at, (value, ty)) in row.iter().zip(types).enumerate() {
-            bind(&mut statement, at + 1, value, *ty)?;
+fn serve(connection: &rusqlite::Connection, jobs: mpsc::Receiver<Job>) {
+    // rusqlite's own cache would hash the SQL twice for each execution.
+    let mut prepared = LruCache::new(PREPARED_STATEMENTS);
+    for job in jobs {
+        match job {
+            Job::Call(call) => call(connection),
+            Job::Run(mut run, done) => reply(done, || {
+                let result = match prepared.get_mut(&run.sql) {
+                    Some(statement) => run.on(statement),
+                    None => connection
+                        .prepare_with_flags(&run.sql, PrepFlags::SQLITE_PREPARE_PERSISTENT)
+                        .map_err(error)
+                        .and_then(|mut statement| {
+                            let result = run.on(&mut statement);
+                            prepared.insert(run.sql.clone(), statement);
+                            result
+                        }),
+                };
+                (run, result)
+            }),
         }
+    }
+}
+
+impl Run {
+    fn unused() -> Box<Self> {
+        Box::new(Self {
+            sql: Sql::Other("".into()),
+            arguments: Arguments::default(),
+            answer: Answer::Read,
+            sink: Box::new(Discard),
+        })
+    }
+
+    fn on(&mut self, statement: &mut Statement<'_>) -> Result<u64> {
+        let Self { arguments, answer, sink, .. } = self;
+        let result = arguments.bind(0..arguments.len(), statement).and_then(|()| {
+            step(statement, *answer, |row| {
+                sink.push(row).map(|flow| if flow == Flow::Full { sink.flush_blocking() } else { flow })
+            })
+        });
+        statement.clear_bindings();
+        result
+    }
+}
+
+/// Gives the buffer back.
+fn insert_rows(connection: &rusqlite::Connection, sql: &str, width: usize, mut rows: Arguments) -> Result<Arguments> {
+    let mut statement = prepare(connection, sql)?;
+    for start in (0..rows.len()).step_by(width) {
+        rows.bind(start..start + width, &mut statement)?;
         statement.raw_execute().map_err(error)?;
     }
-    Ok(())
+    rows.clear();
+    Ok(rows)
 }
 
 impl Session for Worker {
@@ -93,16 +148,17 @@ impl Session for Worker {
         Dialect::Sqlite
     }
 
-    fn run<'a>(&'a mut self, request: Request<'a>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
-        let args = request.args.into_iter().map(|(param, value)| (param, value.into_owned())).collect();
-        let (request, mut lent) = (
-            Request { args, sql: request.sql, answer: request.answer, is_raw: request.is_raw },
-            std::mem::replace(sink, Box::new(Discard)),
-        );
-        let done = self.submit(move |connection| (run(connection, &request, &mut *lent), lent));
+    fn run<'a>(&'a mut self, request: &'a Request<'_>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
+        let (mut run, (done, answered)) = (self.spare.take().unwrap_or_else(Run::unused), oneshot::channel());
+        (run.sql, run.answer) = (request.sql.clone(), request.answer);
+        request.args.iter().for_each(|(param, value)| run.arguments.push(value, param.storage.ty));
+        std::mem::swap(sink, &mut run.sink);
+        let _ = self.jobs.send(Job::Run(run, done));
         Box::pin(async {
-            let result;
-            (result, *sink) = self.wait(done).await?;
+            let (mut run, result) = self.wait(answered).await?;
+            std::mem::swap(sink, &mut run.sink);
+            run.arguments.clear();
+            self.spare = Some(run);
             result
         })
     }
@@ -123,20 +179,20 @@ impl Connection for Worker {
     fn load<'a>(&'a mut self, load: &'a mut Load<'_>) -> BoxFuture<'a, Result<Loaded>> {
         Box::pin(async {
             let types: Vec<_> = load.columns.iter().map(|column| column.storage.ty).collect();
-            let mut earlier = None;
+            let (mut earlier, mut spare) = (None, Arguments::default());
             loop {
-                let mut values = Vec::with_capacity(ROWS_PER_JOB * types.len());
-                let more = load.take(ROWS_PER_JOB, &mut |_, value| {
-                    values.push(value.into_owned());
+                let mut rows = std::mem::take(&mut spare);
+                let more = load.take(ROWS_PER_JOB, |at, value| {
+                    rows.push(value, types[at]);
                     Ok(())
                 });
                 if let Some(earlier) = earlier {
-                    self.wait(earlier).await??;
+                    spare = self.wait(earlier).await??;
                 }
-                let (more, sql, types) = (more?, load.insert_sql.clone(), types.clone());
-                let job = self.submit(move |connection| insert_rows(connection, &sql, &types, &values));
+                let (more, sql, width) = (more?, load.insert_sql.clone(), types.len());
+                let job = self.submit(move |connection| insert_rows(connection, &sql, width, rows));
                 if !more {
-                    return self.wait(job).await?.map(|()| Loaded::All);
+                    return self.wait(job).await?.map(|_| Loaded::All);
                 }
                 earlier = Some(job);
             }
@@ -144,7 +200,7 @@ impl Connection for Worker {
     }
 
     fn interrupt(&mut self) -> BoxFuture<'_, ()> {
-        Box::pin(async {
+        Box::pin(async move {
             // An interrupt that comes just before a statement starts is lost, so it is repeated.
             let mut idle = self.submit(|_| ());
             loop {

@@ -6,6 +6,7 @@ mod read;
 mod server;
 
 use std::panic::AssertUnwindSafe;
+use std::time::{Duration, Instant};
 
 use futures_util::io::{AsyncRead, AsyncWrite};
 use futures_util::{FutureExt, TryStreamExt};
@@ -22,6 +23,9 @@ use crate::row::Cells;
 use crate::sink::Sink;
 use crate::{BoxFuture, Error, ErrorKind, Result};
 
+/// tiberius cannot tell that its socket has closed, so a connection that has been idle this long is tried first.
+const TRUSTED_FOR: Duration = Duration::from_secs(5);
+
 pub(crate) trait Socket: AsyncRead + AsyncWrite + Unpin + Send {}
 
 impl<S: AsyncRead + AsyncWrite + Unpin + Send> Socket for S {}
@@ -32,6 +36,7 @@ pub(crate) struct Borrowed<'a, S: Socket>(pub &'a mut Client<S>);
 struct Pooled {
     client: Client<Compat<tokio::net::TcpStream>>,
     is_broken: bool,
+    last_used: Instant,
 }
 
 /// Runs a call of tiberius, which asserts on some of what a server can send.
@@ -83,9 +88,9 @@ impl<S: Socket> Session for Borrowed<'_, S> {
         Dialect::SqlServer
     }
 
-    fn run<'a>(&'a mut self, request: Request<'a>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
+    fn run<'a>(&'a mut self, request: &'a Request<'_>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
         Box::pin(guarded(async move {
-            run(self.0, &request, &mut **sink).await.map_err(|failure| error(failure, Some(&request)))?
+            run(self.0, request, &mut **sink).await.map_err(|failure| error(failure, Some(request)))?
         }))
     }
 
@@ -100,6 +105,7 @@ impl<S: Socket> Session for Borrowed<'_, S> {
 
 impl Pooled {
     fn noting<T>(&mut self, result: Result<T>) -> Result<T> {
+        self.last_used = Instant::now();
         self.is_broken |= result.as_ref().is_err_and(|error| error.kind() == ErrorKind::ConnectionLost);
         result
     }
@@ -110,7 +116,7 @@ impl Session for Pooled {
         Dialect::SqlServer
     }
 
-    fn run<'a>(&'a mut self, request: Request<'a>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
+    fn run<'a>(&'a mut self, request: &'a Request<'_>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
         Box::pin(async {
             let result = Borrowed(&mut self.client).run(request, sink).await;
             self.noting(result)
@@ -128,6 +134,10 @@ impl Session for Pooled {
 impl Connection for Pooled {
     fn is_broken(&self) -> bool {
         self.is_broken
+    }
+
+    fn is_trusted(&self) -> bool {
+        !self.is_broken && self.last_used.elapsed() <= TRUSTED_FOR
     }
 
     fn load<'a>(&'a mut self, load: &'a mut Load<'_>) -> BoxFuture<'a, Result<Loaded>> {

@@ -45,7 +45,11 @@ impl Server {
     async fn open(config: Config) -> tiberius::Result<Pooled> {
         let socket = TcpStream::connect_named(&config).await?;
         socket.set_nodelay(true)?;
-        Ok(Pooled { client: Client::connect(config, socket.compat_write()).await?, is_broken: false })
+        Ok(Pooled {
+            client: Client::connect(config, socket.compat_write()).await?,
+            is_broken: false,
+            last_used: std::time::Instant::now(),
+        })
     }
 }
 
