@@ -19,7 +19,8 @@ pub struct Urls {
 
 type TrackRow = (i32, String, i32, Option<String>, i32, f64);
 type JoinRow = (String, String, String);
-type Nested = Vec<(String, Vec<(String, Vec<String>)>)>;
+/// An artist, with albums, with a name or a whole row for each track.
+type Nested<Track> = (String, Vec<(String, Vec<Track>)>);
 
 const TRACK: i32 = 1234;
 /// The artist, the least length and the limit of the join.

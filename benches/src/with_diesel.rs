@@ -8,7 +8,7 @@ use diesel::query_builder::QueryFragment;
 use diesel::sqlite::Sqlite;
 
 use crate::with_precast::{music, sample_groups, samples};
-use crate::{Bench, JOIN, JoinRow, Nested, TRACK, TrackRow, Urls};
+use crate::{Bench, JOIN, JoinRow, TRACK, TrackRow, Urls};
 
 diesel::table! { artist { id -> Integer, name -> Text, } }
 diesel::table! { album { id -> Integer, title -> Text, artist_id -> Integer, } }
@@ -41,6 +41,17 @@ struct Track {
     album_id: i32,
 }
 
+#[derive(Associations, Identifiable, Queryable, Selectable)]
+#[diesel(table_name = track, belongs_to(Album))]
+struct WholeTrack {
+    id: i32,
+    name: String,
+    album_id: i32,
+    composer: Option<String>,
+    milliseconds: i32,
+    price: f64,
+}
+
 #[derive(Insertable)]
 #[diesel(table_name = sample, treat_none_as_default_value = false)]
 struct Sample {
@@ -64,9 +75,25 @@ macro_rules! join {
     }};
 }
 
+macro_rules! nested {
+    ($db:ident, $track:ident, $part:expr) => {{
+        let artists: Vec<Artist> = artist::table.order(artist::id).load(&mut $db).unwrap();
+        let albums: Vec<Album> = Album::belonging_to(&artists).order(album::id).load(&mut $db).unwrap();
+        let tracks = $track::belonging_to(&albums).order(track::id).select($track::as_select()).load(&mut $db).unwrap();
+        let tracks = tracks.grouped_by(&albums);
+        let albums = albums.into_iter().zip(tracks).collect::<Vec<_>>().grouped_by(&artists);
+        let album =
+            |(album, tracks): (Album, Vec<$track>)| (album.title, tracks.into_iter().map($part).collect::<Vec<_>>());
+        let artists = artists.into_iter().zip(albums);
+        artists
+            .map(|(artist, albums)| (artist.name, albums.into_iter().map(album).collect::<Vec<_>>()))
+            .collect::<Vec<_>>()
+    }};
+}
+
 macro_rules! enter_on {
     ($bench:ident, $system:literal, $connection:ty, $url:expr) => {
-        let [mut a, mut b, mut c, mut d] = [(); 4].map(|()| <$connection>::establish($url).unwrap());
+        let [mut a, mut b, mut c, mut d, mut e] = [(); 5].map(|()| <$connection>::establish($url).unwrap());
         $bench.blocking(concat!($system, " lookup"), "Diesel", move || {
             track::table.find(TRACK).get_result::<TrackRow>(&mut a).unwrap()
         });
@@ -74,20 +101,9 @@ macro_rules! enter_on {
         $bench.blocking(concat!($system, " 3,503 rows"), "Diesel", move || {
             track::table.order(track::id).load::<TrackRow>(&mut c).unwrap()
         });
-        $bench.blocking(concat!($system, " nested"), "Diesel", move || -> Nested {
-            let artists: Vec<Artist> = artist::table.order(artist::id).load(&mut d).unwrap();
-            let albums: Vec<Album> = Album::belonging_to(&artists).order(album::id).load(&mut d).unwrap();
-            let tracks = Track::belonging_to(&albums).order(track::id).select(Track::as_select()).load(&mut d).unwrap();
-            let tracks = tracks.grouped_by(&albums);
-            let albums = albums.into_iter().zip(tracks).collect::<Vec<_>>().grouped_by(&artists);
-            let names = |(album, tracks): (Album, Vec<Track>)| {
-                (album.title, tracks.into_iter().map(|track| track.name).collect())
-            };
-            artists
-                .into_iter()
-                .zip(albums)
-                .map(|(artist, albums)| (artist.name, albums.into_iter().map(names).collect()))
-                .collect()
+        $bench.blocking(concat!($system, " nested names"), "Diesel", move || nested!(d, Track, |track| track.name));
+        $bench.blocking(concat!($system, " nested rows"), "Diesel", move || {
+            nested!(e, WholeTrack, |t| (t.id, t.name, t.album_id, t.composer, t.milliseconds, t.price))
         });
     };
 }

@@ -1,4 +1,5 @@
-//! precast, and the data that all entrants read: as many artists, albums and tracks as Chinook has.
+//! precast, and the data that all entrants read: as many artists, albums and tracks as Chinook has, and as there, the
+//! tracks of an album follow each other.
 
 use std::hint::black_box;
 use std::time::Duration;
@@ -66,14 +67,14 @@ pub async fn fill(urls: &Urls) {
         db.bulk_insert((0..347).map(|n| Album {
             id: 0,
             title: format!("The album number {n}"),
-            artist_id: n % 275 + 1,
+            artist_id: n * 275 / 347 + 1,
         }))
         .await
         .unwrap();
         let track = |n| Track {
             id: 0,
             name: format!("Track number {n}"),
-            album_id: n % 347 + 1,
+            album_id: n * 347 / 3503 + 1,
             composer: (n % 4 != 0).then(|| format!("A composer of track {n}")),
             milliseconds: 100_000 + n * 37,
             price: 0.99,
@@ -97,7 +98,13 @@ fn all() -> impl Query<Row = TrackRow> {
     query!(from t in Track orderby t.id select (t.id, t.name, t.album_id, t.composer, t.milliseconds, t.price))
 }
 
-fn nested() -> impl Query<Row = <Nested as IntoIterator>::Item> {
+fn nested_rows() -> impl Query<Row = Nested<TrackRow>> {
+    query!(from a in Artist orderby a.id
+        select (a.name, a.albums.order_by(|b| b.id).map(|b| (b.title, b.tracks.order_by(|t| t.id)
+            .map(|t| (t.id, t.name, t.album_id, t.composer, t.milliseconds, t.price))))))
+}
+
+fn nested_names() -> impl Query<Row = Nested<String>> {
     query!(from a in Artist orderby a.id
         select (a.name, a.albums.order_by(|b| b.id).map(|b| (b.title, b.tracks.order_by(|t| t.id).map(|t| t.name)))))
 }
@@ -108,11 +115,12 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
     bench.blocking("build it and its key", "precast", || _ = black_box(join().cache_key()));
 
     let connect = || blocking::Database::connect(&urls.sqlite).unwrap();
-    let (a, b, c, d, e) = (connect(), connect(), connect(), connect(), connect());
+    let [a, b, c, d, e, f] = [(); 6].map(|()| connect());
     bench.blocking("SQLite lookup", "precast, blocking", move || a.fetch_one(lookup()).unwrap());
     bench.blocking("SQLite join", "precast, blocking", move || b.fetch_all(join()).unwrap());
     bench.blocking("SQLite 3,503 rows", "precast, blocking", move || c.fetch_all(all()).unwrap());
-    bench.blocking("SQLite nested", "precast, blocking", move || d.fetch_all(nested()).unwrap());
+    bench.blocking("SQLite nested names", "precast, blocking", move || d.fetch_all(nested_names()).unwrap());
+    bench.blocking("SQLite nested rows", "precast, blocking", move || f.fetch_all(nested_rows()).unwrap());
     bench.blocking("SQLite bulk", "precast, blocking", move || {
         e.execute_batch("DELETE FROM sample").unwrap();
         e.bulk_insert(samples(bulk_rows)).unwrap()
@@ -125,7 +133,12 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
         bench.awaiting(&format!("{system} lookup"), "precast", async move || lookup().fetch_one(db).await.unwrap());
         bench.awaiting(&format!("{system} join"), "precast", async move || join().fetch_all(db).await.unwrap());
         bench.awaiting(&format!("{system} 3,503 rows"), "precast", async move || all().fetch_all(db).await.unwrap());
-        bench.awaiting(&format!("{system} nested"), "precast", async move || nested().fetch_all(db).await.unwrap());
+        bench.awaiting(&format!("{system} nested names"), "precast", async move || {
+            nested_names().fetch_all(db).await.unwrap()
+        });
+        bench.awaiting(&format!("{system} nested rows"), "precast", async move || {
+            nested_rows().fetch_all(db).await.unwrap()
+        });
         bench.awaiting(&format!("{system} bulk"), "precast", async move || {
             precast::__private::batch(db, clear).await.unwrap();
             db.bulk_insert(samples(bulk_rows)).await.unwrap()

@@ -26,9 +26,20 @@ pub const LEVELS: [&str; 3] = [
     "SELECT id, album_id, name FROM track ORDER BY id",
 ];
 
-pub fn nest([artists, albums, tracks]: [Vec<(i32, i32, String)>; 3]) -> Nested {
+type Level = Vec<(i32, i32, String)>;
+
+pub fn names(tracks: Level) -> impl Iterator<Item = (i32, String)> {
+    tracks.into_iter().map(|(_, album, name)| (album, name))
+}
+
+pub fn whole(tracks: Vec<TrackRow>) -> impl Iterator<Item = (i32, TrackRow)> {
+    tracks.into_iter().map(|track| (track.2, track))
+}
+
+/// Each track comes with its album's id.
+pub fn nest<T>(artists: Level, albums: Level, tracks: impl Iterator<Item = (i32, T)>) -> Vec<Nested<T>> {
     let (mut of_album, mut of_artist) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
-    tracks.into_iter().for_each(|(_, album, name)| of_album.entry(album).or_default().push(name));
+    tracks.for_each(|(album, track)| of_album.entry(album).or_default().push(track));
     for (id, artist, title) in albums {
         of_artist.entry(artist).or_default().push((title, of_album.remove(&id).unwrap_or_default()));
     }
@@ -69,7 +80,9 @@ fn sqlite(bench: &mut Bench, path: &str) {
         });
     }
     bench.blocking("SQLite 3,503 rows", "rusqlite", || rows::<TrackRow>(db, ALL, []));
-    bench.blocking("SQLite nested", "rusqlite", || nest(LEVELS.map(|sql| rows(db, sql, []))));
+    let level = |at: usize| rows(db, LEVELS[at], []);
+    bench.blocking("SQLite nested names", "rusqlite", move || nest(level(0), level(1), names(level(2))));
+    bench.blocking("SQLite nested rows", "rusqlite", move || nest(level(0), level(1), whole(rows(db, ALL, []))));
     on_a_thread(bench, "SQLite lookup", path, lookup);
     on_a_thread(bench, "SQLite join", path, |db| rows::<JoinRow>(db, JOINED, JOIN));
     on_a_thread(bench, "SQLite 3,503 rows", path, |db| rows::<TrackRow>(db, ALL, []));
@@ -99,24 +112,27 @@ fn postgres(bench: &mut Bench, url: &str) {
     runtime.spawn(connection);
     let db: &'static _ = Box::leak(Box::new(client));
     let prepare = |sql| runtime.block_on(db.prepare(sql)).unwrap();
-    let ([lookup, joined, all], levels) = ([LOOKUP, JOINED, ALL].map(prepare), LEVELS.map(prepare));
+    let ([lookup, joined, all], levels): &'static _ =
+        Box::leak(Box::new(([LOOKUP, JOINED, ALL].map(prepare), LEVELS.map(prepare))));
     let track = |row: &tokio_postgres::Row| -> TrackRow {
         (row.get(0), row.get(1), row.get(2), row.get(3), row.get(4), row.get(5))
     };
     let name = "tokio-postgres";
-    bench.awaiting("PostgreSQL lookup", name, async move || track(&db.query_one(&lookup, &[&TRACK]).await.unwrap()));
+    bench.awaiting("PostgreSQL lookup", name, async move || track(&db.query_one(lookup, &[&TRACK]).await.unwrap()));
     bench.awaiting("PostgreSQL join", name, async move || -> Vec<JoinRow> {
-        let rows = db.query(&joined, &[&JOIN.0, &JOIN.1, &JOIN.2]).await.unwrap();
+        let rows = db.query(joined, &[&JOIN.0, &JOIN.1, &JOIN.2]).await.unwrap();
         rows.iter().map(|row| (row.get(0), row.get(1), row.get(2))).collect()
     });
-    bench.awaiting("PostgreSQL 3,503 rows", name, async move || {
-        db.query(&all, &[]).await.unwrap().iter().map(track).collect::<Vec<_>>()
+    let tracks = async move || db.query(all, &[]).await.unwrap().iter().map(track).collect::<Vec<_>>();
+    let level = async move |at: usize| {
+        db.query(&levels[at], &[]).await.unwrap().iter().map(|row| (row.get(0), row.get(1), row.get(2))).collect()
+    };
+    bench.awaiting("PostgreSQL 3,503 rows", name, tracks);
+    bench.awaiting("PostgreSQL nested names", name, async move || {
+        nest(level(0).await, level(1).await, names(level(2).await))
     });
-    bench.awaiting("PostgreSQL nested", name, async move || {
-        let level = async |at: usize| {
-            db.query(&levels[at], &[]).await.unwrap().iter().map(|row| (row.get(0), row.get(1), row.get(2))).collect()
-        };
-        nest([level(0).await, level(1).await, level(2).await])
+    bench.awaiting("PostgreSQL nested rows", name, async move || {
+        nest(level(0).await, level(1).await, whole(tracks().await))
     });
     bench.awaiting("PostgreSQL bulk", name, async move || {
         db.batch_execute("TRUNCATE sample").await.unwrap();

@@ -81,6 +81,17 @@ mod sample {
     impl ActiveModelBehavior for ActiveModel {}
 }
 
+async fn nested<T>(db: &sea_orm::DatabaseConnection, part: fn(track::Model) -> T) -> Vec<Nested<T>> {
+    let artists = artist::Entity::find().order_by_asc(artist::Column::Id).all(db).await.unwrap();
+    let albums = artists.load_many(album::Entity::find().order_by_asc(album::Column::Id), db).await.unwrap();
+    let tracks = albums.concat().load_many(track::Entity::find().order_by_asc(track::Column::Id), db).await.unwrap();
+    let mut tracks = tracks.into_iter().map(|tracks| tracks.into_iter().map(part).collect());
+    let artists = artists.into_iter().zip(albums);
+    artists
+        .map(|(artist, albums)| (artist.name, albums.into_iter().map(|album| album.title).zip(&mut tracks).collect()))
+        .collect()
+}
+
 pub fn enter(bench: &mut Bench, urls: &Urls) {
     let bulk_rows = bench.bulk_rows;
     for (system, url, clear) in
@@ -119,18 +130,9 @@ pub fn enter(bench: &mut Bench, urls: &Urls) {
             }
             transaction.commit().await.map(|()| count).unwrap()
         });
-        bench.awaiting(&format!("{system} nested"), "SeaORM", async move || -> Nested {
-            let artists = artist::Entity::find().order_by_asc(artist::Column::Id).all(db).await.unwrap();
-            let albums = artists.load_many(album::Entity::find().order_by_asc(album::Column::Id), db).await.unwrap();
-            let tracks =
-                albums.concat().load_many(track::Entity::find().order_by_asc(track::Column::Id), db).await.unwrap();
-            let mut tracks = tracks.into_iter().map(|tracks| tracks.into_iter().map(|track| track.name).collect());
-            let named = artists.into_iter().zip(albums);
-            named
-                .map(|(artist, albums)| {
-                    (artist.name, albums.into_iter().map(|album| album.title).zip(&mut tracks).collect())
-                })
-                .collect()
+        bench.awaiting(&format!("{system} nested names"), "SeaORM", async move || nested(db, |track| track.name).await);
+        bench.awaiting(&format!("{system} nested rows"), "SeaORM", async move || {
+            nested(db, |t| (t.id, t.name, t.album_id, t.composer, t.milliseconds, t.price)).await
         });
     }
 }

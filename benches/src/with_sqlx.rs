@@ -1,7 +1,7 @@
 //! SQLx, on its default pool.
 
 use crate::with_precast::sample_groups;
-use crate::with_raw::{ALL, JOINED, LEVELS, LOOKUP, nest};
+use crate::with_raw::{ALL, JOINED, LEVELS, LOOKUP, names, nest, whole};
 use crate::{Bench, JOIN, JoinRow, TRACK, TrackRow, Urls};
 
 macro_rules! enter_on {
@@ -13,12 +13,14 @@ macro_rules! enter_on {
         $bench.awaiting(concat!($system, " join"), "SQLx", async move || -> Vec<JoinRow> {
             sqlx::query_as(JOINED).bind(JOIN.0).bind(JOIN.1).bind(JOIN.2).fetch_all(db).await.unwrap()
         });
-        $bench.awaiting(concat!($system, " 3,503 rows"), "SQLx", async move || -> Vec<TrackRow> {
-            sqlx::query_as(ALL).fetch_all(db).await.unwrap()
+        let tracks = async move || -> Vec<TrackRow> { sqlx::query_as(ALL).fetch_all(db).await.unwrap() };
+        let level = async move |at: usize| sqlx::query_as(LEVELS[at]).fetch_all(db).await.unwrap();
+        $bench.awaiting(concat!($system, " 3,503 rows"), "SQLx", tracks);
+        $bench.awaiting(concat!($system, " nested names"), "SQLx", async move || {
+            nest(level(0).await, level(1).await, names(level(2).await))
         });
-        $bench.awaiting(concat!($system, " nested"), "SQLx", async move || {
-            let level = async |at: usize| sqlx::query_as(LEVELS[at]).fetch_all(db).await.unwrap();
-            nest([level(0).await, level(1).await, level(2).await])
+        $bench.awaiting(concat!($system, " nested rows"), "SQLx", async move || {
+            nest(level(0).await, level(1).await, whole(tracks().await))
         });
         db
     }};

@@ -98,6 +98,7 @@ impl<'r> Row<'r> {
             (Cells::Sqlite(row), None) => drivers::sqlite::usual::<T>(row, index),
             #[cfg(feature = "postgres")]
             (Cells::Postgres(fields), None) => fields.usual::<T>(index),
+(Cells::Nested(cells, _), None) => nested::usual::<T>(cells, index),
             _ => None,
         };
         usual.map_or_else(|| self.read::<T>(index, label, None), Ok)

@@ -44,7 +44,7 @@ impl Writer<'_> {
             }
             Sqlite => {
                 let (select, columns) = self.for_aggregate(query);
-                format!("({})", self.select(select, |this| format!("JSON_GROUP_ARRAY({})", this.json_row(&columns))))
+                format!("({})", self.select(select, |this| this.json_rows(&columns)))
             }
             SqlServer => {
                 let select = self.with_free_columns(query);
@@ -56,6 +56,23 @@ impl Writer<'_> {
                 let format = if self.target.version < 2016 { "XML RAW" } else { "JSON PATH, INCLUDE_NULL_VALUES" };
                 format!("({} FOR {format})", self.select(select, list))
             }
+        }
+    }
+
+    /// The aggregate of SQLite's rows: an array of arrays, or of values if there is one column.
+    fn json_rows(&mut self, columns: &[Expr]) -> String {
+        match columns {
+            [column] if !column.packed => format!("JSON_GROUP_ARRAY({})", self.lossless(column)),
+            // A JSON function would parse each inner list again, at every level.
+            _ if columns.iter().any(|column| column.packed) && columns.len() <= MOST_ARGUMENTS => {
+                let cell = |column: &Expr| match column.packed {
+                    true => format!("COALESCE({}, 'null')", self.value(column, Binding::Or)),
+                    false => format!("JSON_QUOTE({})", self.lossless(column)),
+                };
+                let row = columns.iter().map(cell).collect::<Vec<_>>().join(" || ',' || ");
+                format!("COALESCE('[[' || GROUP_CONCAT({row}, '],[') || ']]', '[]')")
+            }
+            _ => format!("JSON_GROUP_ARRAY({})", self.json_row(columns)),
         }
     }
 

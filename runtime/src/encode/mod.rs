@@ -100,7 +100,7 @@ fn too_long(length: usize, units: &str, limit: u32) -> Refusal {
 
 #[inline(always)]
 fn check_text(text: &str, storage: &Storage, role: Role, dialect: Dialect) -> Result<(), Refusal> {
-    if dialect == Dialect::Postgres && text.as_bytes().contains(&0) {
+    if dialect == Dialect::Postgres && memchr::memchr(0, text.as_bytes()).is_some() {
         return Err("holds a NUL character, which PostgreSQL cannot".into());
     }
     if role != Role::Store {

@@ -11,7 +11,7 @@ use std::borrow::Cow;
 use precast_common::{Type, Value};
 
 use crate::Result;
-use crate::convert::{Misfit, from_text};
+use crate::convert::{Decode, Misfit, from_text};
 use crate::row::{Cells, broken_list};
 
 /// A value's text, or `None` for NULL. A list inside it is still JSON or XML.
@@ -35,8 +35,19 @@ pub(crate) fn cell<'r>(
         Some(Some(text)) if wanted == Type::Decimal && decimals == Decimals::Floats && text.contains(['.', 'e']) => {
             from_text(Cow::Borrowed(text), Type::F64)
         }
+        
         Some(Some(text)) => from_text(Cow::Borrowed(text), wanted),
         _ => Ok(Value::Null),
+    }
+}
+
+/// A shortcut past [`cell`] for texts and plain integers. Anything else, and any fault, is `None`.
+pub(crate) fn usual<T: Decode>(cells: &[Cell<'_>], index: usize) -> Option<T::Out> {
+    match (cells.get(index)?, T::TYPE) {
+        (None, _) => T::decode(Value::Null).ok(),
+        (Some(text), Type::Text) => T::decode(Value::Text(Cow::Borrowed(text))).ok(),
+        (Some(text), ty) if ty.is_integer() => T::decode(Value::Int(text.parse().ok()?)).ok(),
+        _ => None,
     }
 }
 
@@ -48,7 +59,7 @@ pub(crate) fn list_text<'r>(cells: &'r [Cell<'r>], index: usize) -> &'r str {
 pub(crate) fn each_row(text: &str, decimals: Decimals, each: &mut dyn FnMut(Cells<'_>) -> Result<()>) -> Result<()> {
     let next_row = if text.starts_with('<') { xml::next_row } else { json::next_row };
     let (mut rest, mut cells) = (text.strip_prefix('[').unwrap_or(text), Vec::new());
-    while !matches!(rest.trim_start(), "" | "]") {
+    while !matches!(rest.trim_ascii_start(), "" | "]") {
         cells.clear();
         rest =
             next_row(rest, &mut cells).ok_or_else(|| broken_list("the database sent it in an unknown form".into()))?;
@@ -86,6 +97,18 @@ mod tests {
     }
 
     #[test]
+    fn reads_a_list_of_bare_values() {
+        let expected = [row(&[Some("[a]")]), row(&[None]), row(&[Some("-1.5")]), row(&[Some("\\")]), row(&[Some("")])];
+        assert_eq!(rows(r#"["[a]",null,-1.5,"\\",""]"#).unwrap(), expected);
+    }
+
+    #[test]
+    fn finds_the_end_of_an_inner_list_past_any_text() {
+        let inner = r#"[["\\",12345,"\"]"],["é[",[]],[null]]"#;
+        assert_eq!(rows(&format!("[[{inner},1]]")).unwrap(), [row(&[Some(inner), Some("1")])]);
+    }
+
+    #[test]
     fn reads_xml_where_a_missing_attribute_is_null() {
         let text =
             r#"<row c0="1" c2="a&lt;&amp;&quot;&#x0A;&#x1F600;"/><row c1="&lt;row c0=&quot;2&quot;/&gt;" /><row/>"#;
@@ -95,7 +118,9 @@ mod tests {
 
     #[test]
     fn refuses_what_is_cut_short() {
-        for text in ["[[1", "[[\"a", "[[\"\\u12\"]]", "<row c0=\"1", "<row c0=\"&x;\"/>", "x"] {
+        for text in
+            ["[[1", "[[\"a", "[[\"\\u12\"]]", "<row c0=\"1", "<row c0=\"&x;\"/>", "x", "[1", "[1,,2]", "[1}", "[[[\"\\"]
+        {
             assert!(rows(text).is_err(), "{text}");
         }
     }
