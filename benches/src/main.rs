@@ -24,7 +24,7 @@ type Nested<Track> = (String, Vec<(String, Vec<Track>)>);
 
 const TRACK: i32 = 1234;
 /// The artist, the least length and the limit of the join.
-const JOIN: (i32, i32, i64) = (7, 1000, 20);
+const JOIN: (i32, i32, i64) = (4, 1000, 20);
 const BULK_ROWS: i32 = 1_000_000;
 /// callgrind would take minutes over a million.
 const COUNTED_BULK_ROWS: i32 = 50_000;

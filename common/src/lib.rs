@@ -19,3 +19,6 @@ pub use naming::Naming;
 pub use param::{Param, Role};
 pub use storage::{Length, Number, Storage, Type};
 pub use value::{List, Timestamp, Value};
+
+/// The most columns that generated code reads in one call.
+pub const WIDEST_TUPLE: usize = 12;

@@ -95,6 +95,16 @@ impl Value<'_> {
         }
     }
 
+    /// A copy that borrows nothing.
+    #[inline]
+    pub fn to_static(&self) -> Value<'static> {
+        match self {
+            // The commonest kind skips two matches.
+            Self::Int(value) => Value::Int(*value),
+            other => other.clone().into_owned(),
+        }
+    }
+
     /// The value with its text or bytes borrowed.
     #[inline]
     pub fn borrowed(&self) -> Value<'_> {

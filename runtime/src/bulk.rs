@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use precast_common::{Dialect, Param, Role, Value};
 
-use crate::drivers::{Answer, Connection, Request, Sql};
+use crate::drivers::{Connection, Request};
 use crate::execute::limited;
 use crate::intercept::{StatementInfo, StatementKind, Watch};
 use crate::schema::info::{ColumnInfo, TableInfo};
@@ -150,18 +150,19 @@ impl Load<'_> {
     pub fn take_owned(&mut self) -> Result<Option<Vec<Value<'static>>>> {
         let mut row = Vec::with_capacity(self.columns.len());
         let found = self.take(1, |_, value| {
-            row.push(value.clone().into_owned());
+            row.push(value.to_static());
             Ok(())
         })?;
         Ok(found.then_some(row))
     }
 
     async fn run(&mut self, connection: &mut dyn Connection) -> Result<u64> {
-        let params: Vec<_> = self
-            .columns
-            .iter()
-            .map(|column| Param { storage: column.storage, ..Param::new(0, column.storage.ty, Role::Store) })
-            .collect();
+        let param = |(column, at): (&&ColumnInfo, u16)| Param {
+            storage: column.storage,
+            ..Param::new(at, column.storage.ty, Role::Store)
+        };
+        let params: Vec<_> = self.columns.iter().zip(0..=u16::MAX).map(param).collect();
+        let order: Vec<_> = params.iter().map(|param| param.value.to_le_bytes()).collect();
         // A row with no values is nothing that a fast path can send.
         let mut is_suited = !params.is_empty();
         loop {
@@ -173,12 +174,7 @@ impl Load<'_> {
                 Loaded::Unsuited => self.take_owned()?,
             };
             let Some(row) = row else { break };
-            let request = Request {
-                sql: Sql::Other(self.insert_sql.clone().into()),
-                args: params.iter().zip(row).collect(),
-                answer: Answer::Count,
-                is_raw: true,
-            };
+            let request = Request::write(self.insert_sql.clone(), &params, &order, &row);
             connection.run(&request, &mut (Box::new(Discard) as Box<dyn Sink>)).await?;
         }
         if let Some(progress) = self.progress.as_mut().filter(|_| !self.taken.is_multiple_of(ROWS_PER_REPORT)) {

@@ -9,7 +9,7 @@ use crate::intercept::{StatementInfo, StatementKind, Watch};
 use crate::invalidation::Invalidation;
 use crate::plan::{Bound, Children, Statement};
 use crate::row::Row;
-use crate::sink::{Discard, Flow, Gather, Sink, unbox};
+use crate::sink::{Discard, Flow, Sink, unbox};
 use crate::transaction::Nesting;
 use crate::{BoxFuture, Database, Error, ErrorKind, Result, Savepoint, Transaction};
 
@@ -110,16 +110,11 @@ pub(crate) fn limited<'a, T: 'a>(
     }
 }
 
-/// Runs the query into the sink, and gives what that makes of it.
-pub(crate) async fn run<S: Gather>(target: Target<'_>, bound: Bound<'_>, sink: S) -> Result<S::Output> {
-    let (mut sink, timeout): (Box<dyn Sink>, _) = (Box::new(sink), target.timeout());
-    let count = run_within(target, bound, &mut sink, timeout).await?;
-    unbox::<S>(sink)?.finish(count)
-}
-
-/// All but the way to an idle connection is boxed, so that each query's future stays small and is compiled once.
+/// Runs the query into the sink, and returns how many rows were read or written.
+///
+/// All but the way to an idle connection is boxed, so that this future stays small.
 #[inline]
-pub(crate) async fn run_within(
+pub(crate) async fn run(
     target: Target<'_>,
     bound: Bound<'_>,
     sink: &mut Box<dyn Sink>,

@@ -48,6 +48,7 @@ mod drivers;
 mod encode;
 mod error;
 mod execute;
+mod fetching;
 mod intercept;
 mod invalidation;
 mod key;
@@ -75,6 +76,7 @@ pub use database::{Database, DatabaseBuilder};
 pub use dialect::{Dialect, Postgres, SqlServer, Sqlite};
 pub use error::{Error, ErrorKind};
 pub use execute::Executor;
+pub use fetching::Fetching;
 pub use intercept::{Interceptor, Outcome, Refusal, StatementInfo, StatementKind};
 pub use key::{CacheKey, ParseKeyError};
 #[cfg(feature = "tracing")]

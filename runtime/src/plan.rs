@@ -79,6 +79,21 @@ pub struct Bound<'a> {
     pub(crate) taken: &'a [bool],
 }
 
+/// A query with its own copy of its values, so that a future or a stream can outlive it.
+pub(crate) struct Kept(&'static Plan, Box<[Value<'static>]>, Box<[bool]>);
+
+impl Kept {
+    #[inline]
+    pub fn new(bound: Bound<'_>) -> Self {
+        Self(bound.plan, bound.values.iter().map(Value::to_static).collect(), bound.taken.into())
+    }
+
+    #[inline]
+    pub fn bound(&self) -> Bound<'_> {
+        Bound { plan: self.0, values: &self.1, taken: &self.2 }
+    }
+}
+
 /// What is sent to one kind of database.
 pub(crate) struct Statement<'a> {
     pub bound: Bound<'a>,
@@ -196,11 +211,16 @@ impl Statement<'_> {
         self.assembled_sql().map_or(self.text.3, |sql| self.dialect().fingerprint(sql))
     }
 
+    /// The index of each placeholder's parameter (two bytes, little-endian).
+    #[inline]
+    pub fn order(&self) -> &[[u8; 2]] {
+        self.assembled.as_ref().map_or(self.text.2.as_chunks().0, |assembled| &assembled.order)
+    }
+
     /// The parameter of each placeholder, in order.
     #[inline]
     pub fn params(&self) -> impl ExactSizeIterator<Item = &'static Param> {
-        let order = self.assembled.as_ref().map_or(self.text.2.as_chunks().0, |assembled| &assembled.order);
         let params = self.bound.plan.params;
-        order.iter().map(|index| &params[usize::from(u16::from_le_bytes(*index))])
+        self.order().iter().map(|index| &params[usize::from(u16::from_le_bytes(*index))])
     }
 }

@@ -6,7 +6,7 @@ pub use precast_macros::compile;
 pub use serde;
 
 pub use crate::__broken as broken;
-pub use crate::convert::{Bind, Count, Decode, Misfit, Optional, narrow, refused};
+pub use crate::convert::{Bind, Count, Decode, Misfit, Optional, Scaled, narrow, refused};
 pub use crate::intercept::StatementKind;
 pub use crate::plan::{Children, Link, Plan, Text};
 pub use crate::query::Compiled;
@@ -50,7 +50,7 @@ pub fn rows<T: Stored>(rows: impl IntoIterator<Item: crate::Table<Stored = T>>) 
     let width = T::info().written_columns().count();
     let mut values = Vec::new();
     for row in rows {
-        crate::Table::stored(&row).write(&mut |value| values.push(value.borrowed().into_owned()));
+        crate::Table::stored(&row).write(&mut |value| values.push(value.to_static()));
     }
     Value::List(precast_common::List { width, values }.into())
 }
@@ -66,38 +66,46 @@ impl<T> SameTable<T> for T {}
 
 pub fn same_table<Table, Named: SameTable<Table>>() {}
 
-/// Gives a value if it is `Copy`, and else the reference: the inherent method is skipped where its bound fails.
-pub struct Peek<'a, T: ?Sized>(pub &'a T);
+/// Gives a value if it is `Copy`, and else the reference: a method is skipped where its bound fails.
+pub struct Peek<'a, T: ?Sized>(pub Lent<'a, T>);
 
 impl<T: Copy> Peek<'_, T> {
     pub fn get(self) -> T {
-        *self.0
+        *self.0.0
     }
 }
 
 /// Makes an integer whose type is still open an `i16`, and leaves any other value as it is.
-pub struct Narrow<'a, T: ?Sized>(pub &'a T);
+pub struct Narrow<'a, T: ?Sized>(pub Lent<'a, T>);
 
 impl<'a> Narrow<'a, i16> {
     pub fn get(self) -> &'a i16 {
+        self.0.0
+    }
+}
+
+/// Has the `get` that [`Peek`] and [`Narrow`] fall back on.
+pub struct Lent<'a, T: ?Sized>(pub &'a T);
+
+impl<'a, T: ?Sized> Lent<'a, T> {
+    pub fn get(&self) -> &'a T {
         self.0
     }
 }
 
-/// The `get` that [`Peek`] and [`Narrow`] fall back on.
-pub trait Lend<'a, T: ?Sized> {
-    fn get(self) -> &'a T;
-}
+impl<'a, T: ?Sized> std::ops::Deref for Peek<'a, T> {
+    type Target = Lent<'a, T>;
 
-impl<'a, T: ?Sized> Lend<'a, T> for &Peek<'a, T> {
-    fn get(self) -> &'a T {
-        self.0
+    fn deref(&self) -> &Lent<'a, T> {
+        &self.0
     }
 }
 
-impl<'a, T: ?Sized> Lend<'a, T> for &Narrow<'a, T> {
-    fn get(self) -> &'a T {
-        self.0
+impl<'a, T: ?Sized> std::ops::Deref for Narrow<'a, T> {
+    type Target = Lent<'a, T>;
+
+    fn deref(&self) -> &Lent<'a, T> {
+        &self.0
     }
 }
 
@@ -107,22 +115,12 @@ macro_rules! __broken {
     ([$($path:tt)*] $($rest:tt)*) => { $($path)* $($rest)* };
 }
 
-/// The struct of a `new { .. }`.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! __anonymous {
-    ($name:ident $($field:ident $ty:ident $text:literal)*) => {
-        #[derive(::core::fmt::Debug, ::core::clone::Clone, ::core::cmp::PartialEq)]
-        pub struct $name<$($ty),*> { $(pub $field: $ty),* }
-        $crate::__serialize! { $name $($field $ty $text)* }
-    };
-}
-
+/// `Serialize` for the struct of a `new { .. }`.
 #[cfg(feature = "serde")]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __serialize {
-    ($name:ident $($field:ident $ty:ident $text:literal)*) => {
+    ($name:ident <$($ty:ident),*> $($field:ident $text:literal)*) => {
         impl<$($ty: $crate::__private::serde::Serialize),*> $crate::__private::serde::Serialize for $name<$($ty),*> {
             fn serialize<S: $crate::__private::serde::Serializer>(&self, serializer: S) -> ::core::result::Result<S::Ok, S::Error> {
                 use $crate::__private::serde::ser::SerializeStruct;

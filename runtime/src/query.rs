@@ -7,14 +7,14 @@ use std::marker::PhantomData;
 use precast_common::Value;
 
 use crate::dialect::Dialect;
-use crate::execute::{self, Executor};
+use crate::execute::Executor;
 use crate::plan::{Bound, Plan, Statement};
 use crate::row::Decoder;
 use crate::sink::{Collect, Discard, Single, no_rows};
 use crate::stream::RowStream;
 use crate::table::{Model, Targets};
 use crate::trace::{self, Values};
-use crate::{CacheKey, Error, key};
+use crate::{CacheKey, Fetching, key};
 
 /// A statement with its values. It can be run any number of times. Only precast's macros make one.
 pub trait Query: Send + Sync + fmt::Debug {
@@ -59,21 +59,18 @@ pub trait Query: Send + Sync + fmt::Debug {
     }
 
     /// Runs the query and gives all its rows.
-    fn fetch_all<'e>(&self, executor: impl Executor<'e>) -> impl Future<Output = Result<Vec<Self::Row>, Error>> + Send {
-        execute::run(executor.into_target(), self.bound(), Collect::new(self.decoder()))
+    fn fetch_all<'e>(&self, executor: impl Executor<'e>) -> Fetching<'e, Vec<Self::Row>> {
+        Fetching::new(executor.into_target(), self.bound(), Collect::new(self.decoder()))
     }
 
     /// Runs the query and gives its row. No row, or more than one, is an error.
-    fn fetch_one<'e>(&self, executor: impl Executor<'e>) -> impl Future<Output = Result<Self::Row, Error>> + Send {
-        execute::run(executor.into_target(), self.bound(), Single::new(self.decoder(), |row| row.ok_or_else(no_rows)))
+    fn fetch_one<'e>(&self, executor: impl Executor<'e>) -> Fetching<'e, Self::Row> {
+        Fetching::new(executor.into_target(), self.bound(), Single::new(self.decoder(), |row| row.ok_or_else(no_rows)))
     }
 
     /// Runs the query and gives its row, if it has one. More than one is an error.
-    fn fetch_optional<'e>(
-        &self,
-        executor: impl Executor<'e>,
-    ) -> impl Future<Output = Result<Option<Self::Row>, Error>> + Send {
-        execute::run(executor.into_target(), self.bound(), Single::new(self.decoder(), Ok))
+    fn fetch_optional<'e>(&self, executor: impl Executor<'e>) -> Fetching<'e, Option<Self::Row>> {
+        Fetching::new(executor.into_target(), self.bound(), Single::new(self.decoder(), Ok))
     }
 
     /// Runs the query when first polled, and gives its rows as they arrive, holding only a few at a time.
@@ -89,8 +86,8 @@ pub trait Query: Send + Sync + fmt::Debug {
     }
 
     /// Runs the statement and gives the number of rows that it wrote, or that a read found.
-    fn execute<'e>(&self, executor: impl Executor<'e>) -> impl Future<Output = Result<u64, Error>> + Send {
-        execute::run(executor.into_target(), self.bound(), Discard)
+    fn execute<'e>(&self, executor: impl Executor<'e>) -> Fetching<'e, u64> {
+        Fetching::new(executor.into_target(), self.bound(), Discard)
     }
 }
 

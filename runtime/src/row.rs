@@ -78,35 +78,42 @@ impl<'r> Row<'r> {
         }
     }
 
+    /// `labels` has a line for each of several columns, of which this is the `nth`.
     #[inline(never)]
-    fn read<T: Decode>(&self, index: usize, label: &str, scale: Option<u8>) -> Result<T::Out> {
+    fn read<T: Decode>(&self, index: usize, labels: &str, nth: usize) -> Result<T::Out> {
         let value = self
             .value(index, T::TYPE)
-            .and_then(|value| if T::TYPE == Type::Decimal { to_scale(value, scale) } else { Ok(value) });
+            .and_then(|value| if T::TYPE == Type::Decimal { to_scale(value, T::SCALE) } else { Ok(value) });
         let decoded = value.and_then(|value| {
             self.record(&value);
             T::decode(value)
         });
-        decoded.map_err(|misfit| misfit.in_column(label))
+        decoded.map_err(|misfit| misfit.in_column(labels.split('\n').nth(nth).unwrap_or(labels)))
     }
 
     // Inlining into every decoder would slow debug builds for nothing.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn get<T: Decode>(&self, index: usize, label: &str) -> Result<T::Out> {
+    fn nth<T: Decode>(&self, index: usize, labels: &str, nth: usize) -> Result<T::Out> {
         let usual = match (self.cells, self.recording) {
             #[cfg(feature = "sqlite")]
             (Cells::Sqlite(row), None) => drivers::sqlite::usual::<T>(row, index),
             #[cfg(feature = "postgres")]
             (Cells::Postgres(fields), None) => fields.usual::<T>(index),
-(Cells::Nested(cells, _), None) => nested::usual::<T>(cells, index),
+            (Cells::Nested(cells, _), None) => nested::usual::<T>(cells, index),
             _ => None,
         };
-        usual.map_or_else(|| self.read::<T>(index, label, None), Ok)
+        usual.map_or_else(|| self.read::<T>(index, labels, nth), Ok)
     }
 
     #[inline]
-    pub fn decimal<T: Decode>(&self, index: usize, label: &str, scale: u8) -> Result<T::Out> {
-        self.read::<T>(index, label, Some(scale))
+    pub fn get<T: Decode>(&self, index: usize, label: &str) -> Result<T::Out> {
+        self.nth::<T>(index, label, 0)
+    }
+
+    /// Several columns in turn, with a line of `labels` for each. rustc checks one call far faster than a `?` for each.
+    #[inline(always)]
+    pub fn columns<T: Columns>(&self, positions: &[usize], labels: &str) -> Result<T::Out> {
+        T::read(self, positions, labels)
     }
 
     /// For `sql!`, the position of the column that has this name, whatever its case and underscores.
@@ -188,6 +195,30 @@ impl<'r> Row<'r> {
         Ok(())
     }
 }
+
+/// A tuple of [`Decode`] types, up to [`precast_common::WIDEST_TUPLE`].
+pub trait Columns {
+    type Out;
+
+    fn read(row: &Row<'_>, positions: &[usize], labels: &str) -> Result<Self::Out>;
+}
+
+macro_rules! tuples {
+    ([$($ty:ident $nth:tt)*]) => {};
+    ([$($ty:ident $nth:tt)*] $next:ident $next_nth:tt $($rest:tt)*) => {
+        impl<$($ty: Decode,)* $next: Decode> Columns for ($($ty,)* $next,) {
+            type Out = ($($ty::Out,)* $next::Out,);
+
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            fn read(row: &Row<'_>, positions: &[usize], labels: &str) -> Result<Self::Out> {
+                Ok(($(row.nth::<$ty>(positions[$nth], labels, $nth)?,)* row.nth::<$next>(positions[$next_nth], labels, $next_nth)?,))
+            }
+        }
+        tuples!([$($ty $nth)* $next $next_nth] $($rest)*);
+    };
+}
+
+tuples!([] A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11);
 
 pub(crate) fn broken_list(misfit: Misfit) -> Error {
     misfit.in_column("a nested list")

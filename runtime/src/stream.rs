@@ -4,12 +4,11 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use precast_common::Value;
 use tokio::sync::mpsc;
 use tokio::time::Sleep;
 
 use crate::execute::{self, Target};
-use crate::plan::{Bound, Plan};
+use crate::plan::{Bound, Kept};
 use crate::row::{Decoder, Row};
 use crate::sink::{Flow, Sink};
 use crate::{BoxFuture, Error, Result};
@@ -56,24 +55,11 @@ impl<R: Send + 'static> Sink for Forward<R> {
     }
 }
 
-/// A query with its own copy of its values, so that a stream can outlive the query.
-pub(crate) struct Kept(&'static Plan, Vec<Value<'static>>, Vec<bool>);
-
-impl Kept {
-    pub fn new(bound: Bound<'_>) -> Self {
-        Self(bound.plan, bound.values.iter().map(|value| value.clone().into_owned()).collect(), bound.taken.to_vec())
-    }
-
-    pub fn bound(&self) -> Bound<'_> {
-        Bound { plan: self.0, values: &self.1, taken: &self.2 }
-    }
-}
-
 impl<'e, R: Send + 'static> RowStream<'e, R> {
     pub(crate) fn new(bound: Bound<'_>, decoder: Decoder<R>, target: Target<'e>) -> Self {
         let kept = Kept::new(bound);
         Self::from_source(decoder, target.timeout(), |mut sink| async move {
-            let result = execute::run_within(target, kept.bound(), &mut sink, None).await;
+            let result = execute::run(target, kept.bound(), &mut sink, None).await;
             sink.flush().await;
             result.map(drop)
         })

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use precast_common::{Dialect, Type};
+use precast_common::{Dialect, Type, WIDEST_TUPLE};
 use proc_macro2::{Delimiter, Group, Ident, Literal, Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::ext::IdentExt;
@@ -137,16 +137,8 @@ fn table_impl(id: TableId, table: &Table, item: &ItemStruct) -> TokenStream {
             reads.extend(quote!(#field: ::core::default::Default::default(),));
             continue;
         };
-        let (position, scale) =
-            (Literal::usize_unsuffixed(at), (column.ty.stored == Type::Decimal).then_some(column.storage.scale));
-        let read = decode::column(
-            &quote!(#columns[#position]),
-            column.ty,
-            column.nullable,
-            scale,
-            &format!("{}.{}", table.name, column.field),
-        );
-        reads.extend(quote!(#field: #read?,));
+        let value = decode::member(at / WIDEST_TUPLE, at % WIDEST_TUPLE, Span::call_site());
+        reads.extend(quote!(#field: #value,));
         if !column.is_supplied() {
             let ty = paths::rust_type(column.ty);
             writes.extend(
@@ -155,6 +147,18 @@ fn table_impl(id: TableId, table: &Table, item: &ItemStruct) -> TokenStream {
         }
         at += 1;
     }
+    let labels: Vec<_> = table.columns.iter().map(|column| format!("{}.{}", table.name, column.field)).collect();
+    let to_read = table.columns.iter().zip(&labels).map(|(column, label)| {
+        let scale = (column.ty.stored == Type::Decimal).then_some(column.storage.scale);
+        decode::Column { ty: column.ty, nullable: column.nullable, scale, label }
+    });
+    let to_read: Vec<_> = to_read.collect();
+    let parts = to_read.chunks(WIDEST_TUPLE).enumerate().map(|(index, run)| {
+        let first = index * WIDEST_TUPLE;
+        let positions = if first == 0 { quote!(#columns) } else { quote!(&#columns[#first..]) };
+        let (variable, read) = (decode::part(index, Span::call_site()), decode::columns(run, &positions));
+        quote!(let #variable = #read?;)
+    });
     quote! {
         impl ::precast::__private::TableAt<#index> for __Model {
             type Type = #name;
@@ -168,6 +172,7 @@ fn table_impl(id: TableId, table: &Table, item: &ItemStruct) -> TokenStream {
             const INDEX: usize = #index;
             #[inline]
             fn read(#row: &::precast::__private::Row<'_>, #columns: &[usize]) -> ::core::result::Result<Self, ::precast::Error> {
+                #(#parts)*
                 ::core::result::Result::Ok(Self { #reads })
             }
             #[inline]
@@ -191,7 +196,7 @@ fn fragment_helpers(declared: &mut Declared) -> TokenStream {
         };
         let helpers = helpers.iter().map(|resolve::Helper { name, params, body }| {
             let params = params.iter().filter_map(declaration);
-            quote!(#[doc(hidden)] pub fn #name #generics(#(#params),*) -> ::precast::__private::Value<'static> { #[allow(unused_imports)] use ::precast::__private::Lend as _; let value = #body.into_owned(); value })
+            quote!(#[doc(hidden)] pub fn #name #generics(#(#params),*) -> ::precast::__private::Value<'static> { let value = #body.into_owned(); value })
         });
         let check = Ident::new(&format!("__precast_{index}"), Span::call_site());
         // The types in the signature count as used, though nothing else names them.

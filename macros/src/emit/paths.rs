@@ -52,7 +52,12 @@ pub fn field_ident(name: &str, span: Span) -> Ident {
 
 /// Source text as tokens. The compiler's lexer is far faster at that than an unoptimized `quote!`.
 pub fn lex(source: &str) -> TokenStream {
-    source.parse().unwrap_or_else(|error| {
+    // proc-macro2 would first run its own lexer over the text, unoptimized.
+    let tokens = match proc_macro::is_available() {
+        true => source.parse::<proc_macro::TokenStream>().map(Into::into).map_err(|error| error.to_string()),
+        false => source.parse::<TokenStream>().map_err(|error| error.to_string()),
+    };
+    tokens.unwrap_or_else(|error| {
         crate::diagnostic::whole(format!("precast wrote broken Rust: {error}")).into_compile_error()
     })
 }

@@ -105,6 +105,6 @@ impl Plan {
 
     /// An expression of type `&'static Plan`.
     pub fn expression(&self) -> proc_macro2::TokenStream {
-        super::paths::lex(&format!("{{ use ::precast::__private::*; static PLAN: Plan = {}; &PLAN }}", self.source()))
+        super::paths::lex(&format!("{{ use ::precast::__private::*; const {{ &{} }} }}", self.source()))
     }
 }

@@ -109,13 +109,13 @@ fn checks(facts: &Facts, anchor: &str) -> TokenStream {
             tables.push(column.table);
         }
     }
-    let row = hidden("row");
-    for table in tables {
-        let (ty, names) = (
-            paths::table_type(table),
-            facts.field_uses.iter().filter(|(column, _)| column.table == table).map(|(_, name)| name),
-        );
-        code.extend(quote!(if let ::core::option::Option::Some::<&#ty>(#row) = ::core::option::Option::None { #(let _ = #row.#names;)* }));
+    if !tables.is_empty() {
+        let (row, types) = (hidden("row"), tables.iter().map(|&table| paths::table_type(table)));
+        let uses = facts.field_uses.iter().map(|(column, name)| {
+            let table = tables.iter().position(|&table| table == column.table).map(Literal::usize_unsuffixed);
+            quote!(let _ = #row.#table.#name;)
+        });
+        code.extend(quote!(if let ::core::option::Option::Some::<&(#(#types,)*)>(#row) = ::core::option::Option::None { #(#uses)* }));
     }
     code.extend(facts.checks.iter().cloned());
     code
@@ -136,15 +136,8 @@ pub fn expression(
     let (values, parts) =
         (Literal::usize_unsuffixed(facts.host.values.len()), Literal::usize_unsuffixed(facts.host.optional_parts));
     let query = hidden("query");
-    let lend = (!facts.host.values.is_empty() || !statements.is_empty()).then(|| {
-        quote!(
-            #[allow(unused_imports)]
-            use ::precast::__private::Lend as _;
-        )
-    });
     quote!({
         type __Model = #model;
-        #lend
         #checks
         #statements
         let #query = ::precast::__private::Compiled::<__Model, _, #values, #parts>::new(#plan, #arguments, #decoder) #owned;

@@ -25,7 +25,7 @@ pub fn reader(model: &Model, written: Option<&Row>) -> Result<Reader> {
             bail!(ty, "this is no column type and no table of the model")
         };
         signature += &format!("{label}:{:?}/{},", declared.ty.stored, ty.to_token_stream());
-        Ok(decode::column(&index, declared.ty, declared.nullable, None, label))
+        Ok(decode::Column { ty: declared.ty, nullable: declared.nullable, scale: None, label }.read(&index))
     };
     let mut at = |(index, ty): (usize, &syn::Type)| {
         column(ty, Literal::usize_unsuffixed(index).into_token_stream(), &format!("column {}", index + 1))
@@ -55,7 +55,12 @@ pub fn reader(model: &Model, written: Option<&Row>) -> Result<Reader> {
                 fields.iter().zip(&names).map(|((_, ty), name)| column(ty, quote!(#row.position(#name)?), name));
             let (values, idents) = (values.collect::<Result<Vec<_>>>()?, fields.iter().map(|(name, _)| name));
             let is_anonymous = path.to_token_stream().to_string() == "new";
-            let definition = is_anonymous.then(|| decode::anonymous_struct(0, &names));
+            let definition = is_anonymous.then(|| {
+                let column = |ty| model.declared_type(ty).map(|declared| (declared.ty, declared.nullable));
+                let fields: Vec<_> =
+                    names.iter().zip(fields).map(|(name, (_, ty))| decode::Field::new(name, column(ty))).collect();
+                decode::anonymous_struct(0, &fields)
+            });
             let path =
                 if is_anonymous { decode::anonymous_name(0).into_token_stream() } else { path.to_token_stream() };
             (quote!({ #definition ::core::result::Result::Ok(#path { #(#idents: #values?),* }) }), None)

@@ -47,7 +47,7 @@ impl Resolver<'_> {
                     // Borrowing the scrutinee is our doing, so a `Copy` value is handed on as the user would get it.
                     this.facts.host.statement(
                         block,
-                        quote!(#[allow(unused_variables)] let #name = ::precast::__private::Peek(#name).get();),
+                        quote!(#[allow(unused_variables)] let #name = ::precast::__private::Peek(::precast::__private::Lent(#name)).get();),
                     );
                 }
                 this.scope.push(&name, Binding::Rust);
@@ -144,7 +144,9 @@ impl Resolver<'_> {
         };
         let names = pattern.variables().into_iter().filter(|_| borrowed);
         let code = capture.around(Clone::clone);
-        Ok(quote!(if { #(#[allow(unused_variables)] let #names = ::precast::__private::Peek(#names).get();)* #code }))
+        Ok(
+            quote!(if { #(#[allow(unused_variables)] let #names = ::precast::__private::Peek(::precast::__private::Lent(#names)).get();)* #code }),
+        )
     }
 
     pub(super) fn conditional(&mut self, expr: &Expr) -> Result<Val> {

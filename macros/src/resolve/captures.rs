@@ -83,7 +83,7 @@ impl Capture {
         self.around(|code| {
             let value = match (self.is_place, ty == Type::I16.into()) {
                 // An integer whose type is still open would fall back to `i32`, which does not fit.
-                (true, true) => quote_spanned!(span=> #bind::lend(::precast::__private::Narrow(&#code).get())),
+                (true, true) => quote_spanned!(span=> #bind::lend(::precast::__private::Narrow(::precast::__private::Lent(&#code)).get())),
                 (true, false) => quote_spanned!(span=> #bind::lend(&#code)),
                 (false, _) => quote_spanned!(span=> #bind::give(#code)),
             };
@@ -94,7 +94,7 @@ impl Capture {
 
 /// A place's value if that is `Copy`, else a reference to it.
 pub fn peek(place: &TokenStream) -> TokenStream {
-    quote!(::precast::__private::Peek(&#place).get())
+    quote!(::precast::__private::Peek(::precast::__private::Lent(&#place)).get())
 }
 
 /// An expression as one operand, whatever stands around it.

@@ -10,11 +10,11 @@ use super::entry::{AnyEntry, Entry, Recorder};
 use super::{Attached, Store};
 use crate::execute::{self, Executor, Target};
 use crate::intercept::{StatementInfo, StatementKind, Watch};
-use crate::plan::{Bound, Statement};
+use crate::plan::{Bound, Kept, Statement};
 use crate::row::Decoder;
 use crate::sink::{Flow, Gather, Sink, no_rows, too_many_rows, unbox};
-use crate::stream::Kept;
-use crate::{Database, Error, ErrorKind, Result, RowStream, key};
+
+use crate::{Database, Error, ErrorKind, Fetching, Result, RowStream, key};
 
 /// Everything that two reads must share to share rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -116,7 +116,7 @@ impl<R: Send + Sync + 'static> Cached<'_, R> {
             return Err(self.not_cacheable("a query that uses `now()` cannot be cached, since its rows change with no write; capture a time instead"));
         }
         let Target::Pool(database) = target else {
-            return Box::pin(execute::run(target, self.bound, Recorder::new(self.decoder))).await.map(take);
+            return Fetching::new(target, self.bound, Recorder::new(self.decoder)).await.map(take);
         };
         let Some(attached) = &database.0.cache else {
             return Err(

@@ -7,6 +7,8 @@ use super::Misfit;
 pub trait Decode {
     type Out;
     const TYPE: Type;
+    /// A decimal's places, if the query knows them.
+    const SCALE: Option<u8> = None;
 
     fn decode(value: Value<'_>) -> Result<Self::Out, Misfit>;
 }
@@ -61,6 +63,20 @@ impl<T: Decode> Decode for Option<T> {
             Value::Null => Ok(None),
             value => T::decode(value).map(Some),
         }
+    }
+}
+
+/// A decimal with so many places.
+pub struct Scaled<T, const SCALE: u8>(T);
+
+impl<T: Decode, const SCALE: u8> Decode for Scaled<T, SCALE> {
+    type Out = T::Out;
+    const TYPE: Type = T::TYPE;
+    const SCALE: Option<u8> = Some(SCALE);
+
+    #[inline(always)]
+    fn decode(value: Value<'_>) -> Result<Self::Out, Misfit> {
+        T::decode(value)
     }
 }
 

@@ -9,7 +9,7 @@ mod loose;
 use std::borrow::Cow;
 
 pub use bind::{Bind, Count, Optional};
-pub use decode::Decode;
+pub use decode::{Decode, Scaled};
 pub(crate) use loose::{from_text, to_scale};
 
 use crate::{Error, ErrorKind};

@@ -11,7 +11,7 @@ pub(crate) mod sqlserver;
 use std::borrow::Cow;
 
 use precast_common::Dialect;
-pub(crate) use request::{Answer, Request, Sql};
+pub(crate) use request::{Answer, Request};
 
 use crate::bulk::{Load, Loaded};
 

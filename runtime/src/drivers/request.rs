@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 
 use precast_common::{Param, Value};
 
-use crate::plan::{Plan, Statement, Text};
+use crate::plan::{Bound, Plan, Statement, Text};
 use crate::{Result, encode};
 
 /// What a statement's answer holds.
@@ -75,7 +75,12 @@ impl Hash for Sql {
 /// A statement with its values encoded.
 pub(crate) struct Request<'a> {
     pub sql: Sql,
-    pub args: Vec<(&'a Param, Value<'a>)>,
+    params: &'a [Param],
+    /// As [`Statement::order`].
+    order: &'a [[u8; 2]],
+    values: &'a [Value<'a>],
+    /// For each placeholder, what is sent in place of its value. Most often there is nothing, and this is empty.
+    changed: Vec<Option<Value<'static>>>,
     pub answer: Answer,
     /// Whether a user wrote its SQL.
     pub is_raw: bool,
@@ -83,25 +88,56 @@ pub(crate) struct Request<'a> {
 
 impl<'a> Request<'a> {
     #[inline]
-    pub fn of(statement: &Statement<'a>) -> Result<Self> {
-        let (bound, dialect) = (statement.bound, statement.dialect());
-        let mut args = Vec::with_capacity(statement.params().len());
-        for param in statement.params() {
-            let changed = encode::for_database(param, bound, dialect)?;
-            args.push((param, changed.unwrap_or_else(|| bound.value_of(param).borrowed())));
+    pub fn of(statement: &'a Statement<'a>) -> Result<Self> {
+        let (bound @ Bound { plan, values, .. }, mut changed) = (statement.bound, Vec::new());
+        for (at, param) in statement.params().enumerate() {
+            if let Some(value) = encode::for_database(param, bound, statement.dialect())? {
+                changed.resize_with(at, || None);
+                changed.push(Some(value));
+            }
         }
         let sql = statement.assembled_sql().map_or(Sql::Built(statement.text), |sql| Sql::Other(sql.to_owned().into()));
-        Ok(Self { sql, args, answer: Answer::of(bound.plan), is_raw: bound.plan.is_raw })
+        Ok(Self {
+            sql,
+            params: plan.params,
+            order: statement.order(),
+            values,
+            changed,
+            answer: Answer::of(plan),
+            is_raw: plan.is_raw,
+        })
+    }
+
+    /// A write of the runtime's own, whose values are encoded already.
+    pub fn write(sql: String, params: &'a [Param], order: &'a [[u8; 2]], values: &'a [Value<'a>]) -> Self {
+        Self { params, order, values, answer: Answer::Count, ..Self::read(sql) }
     }
 
     /// A read of the runtime's own, with no values.
     pub fn read(sql: impl Into<Cow<'static, str>>) -> Self {
-        Self { sql: Sql::Other(sql.into()), args: Vec::new(), answer: Answer::Read, is_raw: true }
+        Self {
+            sql: Sql::Other(sql.into()),
+            params: &[],
+            order: &[],
+            values: &[],
+            changed: Vec::new(),
+            answer: Answer::Read,
+            is_raw: true,
+        }
+    }
+
+    /// The parameter and the value of each placeholder.
+    #[inline]
+    pub fn args(&self) -> impl ExactSizeIterator<Item = (&Param, &Value<'_>)> {
+        (0..self.order.len()).map(|at| {
+            let param = &self.params[usize::from(u16::from_le_bytes(self.order[at]))];
+            (param, self.changed.get(at).and_then(Option::as_ref).unwrap_or(&self.values[usize::from(param.value)]))
+        })
     }
 
     /// A message that a trigger or a procedure wrote, without any of the statement's values.
     pub fn scrubbed(&self, message: &str) -> String {
-        self.args.iter().fold(message.to_owned(), |message, (_, value)| match value {
+        self.args().fold(message.to_owned(), |message, (_, value)| match value {
             Value::Text(text) if !text.is_empty() => message.replace(&**text, "***"),
             Value::Int(number) => message.replace(&number.to_string(), "***"),
             Value::Decimal(number) => message.replace(&number.to_string(), "***"),

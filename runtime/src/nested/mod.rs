@@ -35,7 +35,7 @@ pub(crate) fn cell<'r>(
         Some(Some(text)) if wanted == Type::Decimal && decimals == Decimals::Floats && text.contains(['.', 'e']) => {
             from_text(Cow::Borrowed(text), Type::F64)
         }
-        
+
         Some(Some(text)) => from_text(Cow::Borrowed(text), wanted),
         _ => Ok(Value::Null),
     }

@@ -21,7 +21,8 @@ use tokio_postgres::{Client, RowStream, Statement};
 use tokio_postgres_rustls::MakeRustlsConnect;
 use write::Argument;
 
-use super::{Answer, Connection, Delivery, Request, Session, Sql};
+use super::request::Sql;
+use super::{Answer, Connection, Delivery, Request, Session};
 use crate::bulk::{Load, Loaded};
 use crate::row::Cells;
 use crate::schema::catalog::RANGE_CHECK;
@@ -45,7 +46,7 @@ struct Pooled {
 struct Prepared(LruCache<Sql, Vec<(Vec<Type>, Statement)>>);
 
 fn arguments<'a>(request: &'a Request<'_>) -> impl ExactSizeIterator<Item = Argument<'a>> {
-    request.args.iter().map(|(param, value)| Argument { param, value })
+    request.args().map(|(param, value)| Argument { param, value })
 }
 
 async fn deliver(rows: RowStream, answer: Answer, sink: &mut dyn Sink) -> Result<Result<u64>, tokio_postgres::Error> {

@@ -11,7 +11,8 @@ use tokio::sync::oneshot;
 use super::arguments::Arguments;
 use super::{Location, error, prepare, step};
 use crate::bulk::{Load, Loaded};
-use crate::drivers::{Answer, Connection, PREPARED_STATEMENTS, Request, Session, Sql};
+use crate::drivers::request::Sql;
+use crate::drivers::{Answer, Connection, PREPARED_STATEMENTS, Request, Session};
 use crate::sink::{Discard, Flow, Sink};
 use crate::{BoxFuture, Error, ErrorKind, Result};
 
@@ -151,7 +152,7 @@ impl Session for Worker {
     fn run<'a>(&'a mut self, request: &'a Request<'_>, sink: &'a mut Box<dyn Sink>) -> BoxFuture<'a, Result<u64>> {
         let (mut run, (done, answered)) = (self.spare.take().unwrap_or_else(Run::unused), oneshot::channel());
         (run.sql, run.answer) = (request.sql.clone(), request.answer);
-        request.args.iter().for_each(|(param, value)| run.arguments.push(value, param.storage.ty));
+        request.args().for_each(|(param, value)| run.arguments.push(value, param.storage.ty));
         std::mem::swap(sink, &mut run.sink);
         let _ = self.jobs.send(Job::Run(run, done));
         Box::pin(async {

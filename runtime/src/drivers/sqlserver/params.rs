@@ -27,11 +27,11 @@ impl ToSql for Argument<'_> {
 
 /// The text to send, and the values for its own placeholders.
 pub(super) fn call<'a>(request: &'a Request<'_>) -> (Cow<'a, str>, Vec<Argument<'a>>) {
-    if request.args.is_empty() {
+    if request.args().len() == 0 {
         return (Cow::Borrowed(&request.sql), Vec::new());
     }
     let (mut declarations, mut passed, mut values) = (Vec::new(), String::new(), Vec::new());
-    for (at, (param, value)) in request.args.iter().enumerate() {
+    for (at, (param, value)) in request.args().enumerate() {
         declarations.push(format!("@P{} {}", at + 1, declaration(param, value)));
         match column_data(value, &param.storage) {
             Some(data) => {
