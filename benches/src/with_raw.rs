@@ -70,6 +70,10 @@ fn sqlite(bench: &mut Bench, path: &str) {
     };
     let (db, bulk_rows) = (open(true), bench.bulk_rows);
     bench.blocking("SQLite lookup", "rusqlite", || lookup(db));
+    // Like `fetch_one`, this makes sure that there is no second row.
+    bench.blocking("SQLite lookup", "rusqlite, query_one", || {
+        db.prepare_cached(LOOKUP).unwrap().query_one([TRACK], |row| TrackRow::try_from(row)).unwrap()
+    });
     for (name, db) in [("rusqlite", db), ("rusqlite, no QPSG", open(false))] {
         bench.blocking("SQLite join", name, || rows::<JoinRow>(db, JOINED, JOIN));
         bench.blocking("SQLite bound LIKE", name, || {

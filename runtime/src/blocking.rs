@@ -35,7 +35,7 @@ use crate::drivers::Answer;
 use crate::drivers::sqlite::{self, Location};
 use crate::execute::{TextRows, child_rows, parent_keys};
 use crate::plan::Bound;
-use crate::row::Row;
+use crate::row::{Decoder, Row};
 use crate::schema::catalog::{self, Catalog};
 use crate::sink::{Flow, Sink, no_rows, too_many_rows};
 use crate::table::{Model, Stored};
@@ -84,25 +84,27 @@ mod sealed {
 pub trait Fetch: sealed::Sealed {
     /// As [`Query::fetch_all`].
     fn fetch_all<Q: Query>(&self, query: Q) -> Result<Vec<Q::Row>, Error> {
-        let mut rows = Vec::new();
-        self.for_each(query, |row| rows.push(row)).map(|()| rows)
+        let (decoder, mut rows) = (query.decoder(), Vec::new());
+        run(self.connection(), query.bound(), &mut |row| {
+            rows.push(decoder(row)?);
+            Ok(Flow::More)
+        })?;
+        Ok(rows)
     }
 
     /// As [`Query::fetch_one`].
     #[inline]
     fn fetch_one<Q: Query>(&self, query: Q) -> Result<Q::Row, Error> {
-        self.fetch_optional(query)?.ok_or_else(no_rows)
+        let mut found = None;
+        at_most_one(self.connection(), query.bound(), query.decoder(), &mut found)?;
+        found.ok_or_else(no_rows)
     }
 
     /// As [`Query::fetch_optional`].
     #[inline]
     fn fetch_optional<Q: Query>(&self, query: Q) -> Result<Option<Q::Row>, Error> {
-        let (decoder, mut found) = (query.decoder(), None);
-        run(self.connection(), query.bound(), &mut |row| {
-            found = if found.is_none() { Some(decoder(row)?) } else { return Err(too_many_rows()) };
-            Ok(Flow::More)
-        })?;
-        Ok(found)
+        let mut found = None;
+        at_most_one(self.connection(), query.bound(), query.decoder(), &mut found).map(|_| found)
     }
 
     /// Calls `each` with every row as it is read, holding one at a time.
@@ -180,6 +182,19 @@ fn atomically<T>(connection: &rusqlite::Connection, work: impl FnOnce() -> Resul
     connection.execute_batch(&nesting.commit).map_err(sqlite::error)?;
     undo.1 = "";
     Ok(result)
+}
+
+#[inline]
+fn at_most_one<R>(
+    connection: &rusqlite::Connection,
+    bound: Bound<'_>,
+    decoder: Decoder<R>,
+    found: &mut Option<R>,
+) -> Result<u64> {
+    run(connection, bound, &mut |row| match found {
+        Some(_) => Err(too_many_rows()),
+        None => decoder(row).map(|row| *found = Some(row)).map(|()| Flow::More),
+    })
 }
 
 type Each<'a> = dyn FnMut(&Row<'_>) -> Result<Flow> + 'a;

@@ -224,16 +224,17 @@ async fn insert<'a>(
     let layout = Layout::new(source.schema, source.table, database.0.dialect)?;
     let sql = layout.insert_sql.clone();
     transaction.note_write(source.table.reads);
-    let (watch, verdict) =
-        Watch::start(&database.0.interceptors, StatementInfo::plain(StatementKind::BulkInsert, layout.dialect, &sql));
+    let mut watch =
+        Watch::new(&database.0.interceptors, StatementInfo::plain(StatementKind::BulkInsert, layout.dialect, &sql));
     let mut load = Load { layout, rows: source.rows, progress, taken: 0 };
     let result = async {
-        verdict?;
+        watch.start()?;
         let result = limited(timeout, Box::pin(load.run(transaction.start().await?))).await;
         transaction.note(&result, true);
         result
-    };
-    watch.finish(result.await, |count| *count)
+    }
+    .await;
+    watch.finish(result, |count| *count)
 }
 
 impl<'a> IntoFuture for BulkInsert<'a> {

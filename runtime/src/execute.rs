@@ -123,8 +123,8 @@ pub(crate) async fn run(
     match target {
         Target::Pool(database) if bound.plan.children.is_empty() => {
             let statement = bound.in_dialect(database.0.dialect)?;
-            let (watch, verdict) = Watch::start(&database.0.interceptors, StatementInfo::of(&statement));
-            let result = match verdict {
+            let mut watch = Watch::new(&database.0.interceptors, StatementInfo::of(&statement));
+            let result = match watch.start() {
                 Ok(()) => on_pool(database, &statement, sink, timeout).await,
                 Err(refusal) => Err(refusal),
             };
@@ -160,7 +160,9 @@ pub(crate) async fn on_pool(
         None => database.0.pool.lease().await?,
     };
     if statement.bound.plan.writes.is_empty() {
-        return lease.run(&request, sink, timeout).await;
+        let result = lease.start(&request, sink, timeout)?.await;
+        lease.note(&result);
+        return result;
     }
     let invalidation = Invalidation::of(database, &[statement.bound.plan.writes], &mut lease);
     let result = lease.run(&request, sink, timeout).await;
@@ -309,15 +311,16 @@ impl Sink for TextRows {
 pub(crate) async fn texts(target: Target<'_>, (sql, width): (&'static str, usize)) -> Result<Texts> {
     let (mut sink, timeout): (Box<dyn Sink>, _) = (Box::new(TextRows(width, Vec::new())), target.timeout());
     let Some(database) = target.database().cloned() else { return Ok(Vec::new()) };
-    let (watch, verdict) =
-        Watch::start(&database.0.interceptors, StatementInfo::plain(StatementKind::Select, database.0.dialect, sql));
+    let mut watch =
+        Watch::new(&database.0.interceptors, StatementInfo::plain(StatementKind::Select, database.0.dialect, sql));
     let result = async {
-        verdict?;
+        watch.start()?;
         if let Target::Transaction(transaction) = target {
             return transaction.send(&Request::read(sql), &mut sink, timeout).await;
         }
         database.0.pool.lease().await?.run(&Request::read(sql), &mut sink, timeout).await
-    };
-    watch.finish(result.await, |count| *count)?;
+    }
+    .await;
+    watch.finish(result, |count| *count)?;
     unbox::<TextRows>(sink).map(|rows| rows.1)
 }

@@ -176,16 +176,19 @@ pub(crate) struct Watch<'a> {
 }
 
 impl<'a> Watch<'a> {
-    /// Asks each interceptor. Whatever this returns, the watch must be finished.
     #[inline]
-    pub fn start(interceptors: &'a Interceptors, statement: StatementInfo<'a>) -> (Self, Result<()>) {
-        let watch =
-            Self { interceptors, statement, started: (!interceptors.is_empty()).then(Instant::now), cache_hit: None };
-        let verdict = if interceptors.is_empty() { Ok(()) } else { watch.ask() };
-        (watch, verdict)
+    pub fn new(interceptors: &'a Interceptors, statement: StatementInfo<'a>) -> Self {
+        Self { interceptors, statement, started: None, cache_hit: None }
     }
 
-    fn ask(&self) -> Result<()> {
+    /// Asks each interceptor. Whatever this returns, the watch must be finished.
+    #[inline]
+    pub fn start(&mut self) -> Result<()> {
+        if self.interceptors.is_empty() { Ok(()) } else { self.ask() }
+    }
+
+    fn ask(&mut self) -> Result<()> {
+        self.started = Some(Instant::now());
         for interceptor in self.interceptors {
             let verdict = catch_unwind(AssertUnwindSafe(|| interceptor.before(&self.statement)));
             if let Err(Refusal(reason)) = verdict.unwrap_or_else(|_| Err(Refusal::new("it panicked"))) {
@@ -197,7 +200,7 @@ impl<'a> Watch<'a> {
 
     /// Tells each interceptor the result, whose error gains the statement. `rows` counts a success.
     #[inline]
-    pub fn finish<T>(mut self, result: Result<T>, rows: impl FnOnce(&T) -> u64) -> Result<T> {
+    pub fn finish<T>(&mut self, result: Result<T>, rows: impl FnOnce(&T) -> u64) -> Result<T> {
         let result = result.map_err(|error| error.in_statement(self.statement.sql.to_owned()));
         if self.started.is_some() {
             self.tell(result.as_ref().map_or(0, rows), result.as_ref().err());

@@ -78,17 +78,20 @@ impl Output for blake3::Hasher {
 /// Most keys are a block or two, which hash in one call far faster than through a `Hasher`.
 struct Short {
     bytes: [u8; 128],
+    /// Past the end, once something did not fit.
     length: usize,
 }
 
 impl Output for Short {
     #[inline]
     fn put(&mut self, bytes: &[u8]) {
-        let end = self.length.saturating_add(bytes.len());
-        if let Some(room) = self.bytes.get_mut(self.length..end) {
-            room.copy_from_slice(bytes);
+        match self.bytes.get_mut(self.length..).and_then(|rest| rest.get_mut(..bytes.len())) {
+            Some(room) => {
+                room.copy_from_slice(bytes);
+                self.length += bytes.len();
+            }
+            None => self.length = usize::MAX,
         }
-        self.length = end;
     }
 }
 

@@ -113,7 +113,7 @@ impl<'a> Bound<'a> {
         self.with_text(&self.plan.texts[0])
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn in_dialect(self, dialect: Dialect) -> Result<Statement<'a>> {
         match self.plan.texts.iter().find(|text| text.0 == dialect) {
             Some(text) => Ok(self.with_text(text)),
@@ -121,7 +121,7 @@ impl<'a> Bound<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn with_text(self, text: &'static Text) -> Statement<'a> {
         let Text(dialect, .., is_fixed) = *text;
         Statement { bound: self, text, assembled: (!is_fixed && self.may_choose(dialect)).then(|| self.assemble(text)) }

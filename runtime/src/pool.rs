@@ -129,18 +129,32 @@ impl Lease {
         }
     }
 
-    /// Runs a statement outside any transaction.
+    /// Starts a statement outside any transaction. Until [`Self::note`] hears its result, the connection is not clean.
     #[inline]
+    pub fn start<'a>(
+        &'a mut self,
+        request: &'a Request<'_>,
+        sink: &'a mut Box<dyn Sink>,
+        timeout: Option<Duration>,
+    ) -> Result<BoxFuture<'a, Result<u64>>> {
+        self.is_clean = false;
+        Ok(limited(timeout, self.connection()?.run(request, sink)))
+    }
+
+    #[inline]
+    pub fn note(&mut self, result: &Result<u64>) {
+        self.is_clean =
+            !result.as_ref().is_err_and(|error| matches!(error.kind(), ErrorKind::ConnectionLost | ErrorKind::Timeout));
+    }
+
     pub async fn run(
         &mut self,
         request: &Request<'_>,
         sink: &mut Box<dyn Sink>,
         timeout: Option<Duration>,
     ) -> Result<u64> {
-        self.is_clean = false;
-        let result = limited(timeout, self.connection()?.run(request, sink)).await;
-        self.is_clean =
-            !result.as_ref().is_err_and(|error| matches!(error.kind(), ErrorKind::ConnectionLost | ErrorKind::Timeout));
+        let result = self.start(request, sink, timeout)?.await;
+        self.note(&result);
         result
     }
 }

@@ -5,8 +5,10 @@ use std::cell::{Cell, RefCell};
 use precast_common::{Type, Value};
 
 use crate::convert::{Decode, Misfit, to_scale};
-#[cfg(any(feature = "sqlite", feature = "postgres", feature = "sqlserver"))]
+#[cfg(any(feature = "sqlite", feature = "sqlserver"))]
 use crate::drivers;
+#[cfg(feature = "postgres")]
+use crate::drivers::postgres::Fields;
 use crate::tape::Recording;
 use crate::{Error, ErrorKind, Result, nested, tape};
 
@@ -17,7 +19,7 @@ pub(crate) enum Cells<'r> {
     #[cfg(feature = "sqlite")]
     Sqlite(&'r rusqlite::Row<'r>),
     #[cfg(feature = "postgres")]
-    Postgres(drivers::postgres::Fields<'r>),
+    Postgres(Fields<'r>),
     #[cfg(feature = "sqlserver")]
     SqlServer(&'r tiberius::Row),
     Nested(&'r [nested::Cell<'r>], nested::Decimals),
@@ -93,27 +95,39 @@ impl<'r> Row<'r> {
 
     // Inlining into every decoder would slow debug builds for nothing.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn nth<T: Decode>(&self, index: usize, labels: &str, nth: usize) -> Result<T::Out> {
-        let usual = match (self.cells, self.recording) {
+    fn usual<T: Decode>(self, index: usize) -> Option<T::Out> {
+        match (self.cells, self.recording) {
             #[cfg(feature = "sqlite")]
             (Cells::Sqlite(row), None) => drivers::sqlite::usual::<T>(row, index),
             #[cfg(feature = "postgres")]
             (Cells::Postgres(fields), None) => fields.usual::<T>(index),
             (Cells::Nested(cells, _), None) => nested::usual::<T>(cells, index),
             _ => None,
-        };
-        usual.map_or_else(|| self.read::<T>(index, labels, nth), Ok)
+        }
     }
 
     #[inline]
     pub fn get<T: Decode>(&self, index: usize, label: &str) -> Result<T::Out> {
-        self.nth::<T>(index, label, 0)
+        self.usual::<T>(index).map_or_else(|| self.read::<T>(index, label, 0), Ok)
     }
 
     /// Several columns in turn, with a line of `labels` for each. rustc checks one call far faster than a `?` for each.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn columns<T: Columns>(&self, positions: &[usize], labels: &str) -> Result<T::Out> {
-        T::read(self, positions, labels)
+        #[inline(never)]
+        fn from_anywhere<T: Columns>(row: &Row<'_>, positions: &[usize], labels: &str) -> Result<T::Out> {
+            T::read(*row, row, positions, labels)
+        }
+        // Inlined into an arm of its own, each read knows where its column comes from.
+        match (self.cells, self.recording) {
+            #[cfg(feature = "sqlite")]
+            (Cells::Sqlite(row), None) => T::read(Row::new(Cells::Sqlite(row)), self, positions, labels),
+            #[cfg(feature = "postgres")]
+            (Cells::Postgres(Fields::Row(row)), None) => {
+                T::read(Row::new(Cells::Postgres(Fields::Row(row))), self, positions, labels)
+            }
+            _ => from_anywhere::<T>(self, positions, labels),
+        }
     }
 
     /// For `sql!`, the position of the column that has this name, whatever its case and underscores.
@@ -125,9 +139,7 @@ impl<'r> Row<'r> {
             #[cfg(feature = "sqlite")]
             Cells::Sqlite(row) => Some((0..).map_while(|at| row.as_ref().column_name(at).ok()).collect()),
             #[cfg(feature = "postgres")]
-            Cells::Postgres(drivers::postgres::Fields::Row(row)) => {
-                Some(row.columns().iter().map(|column| column.name()).collect())
-            }
+            Cells::Postgres(Fields::Row(row)) => Some(row.columns().iter().map(|column| column.name()).collect()),
             #[cfg(feature = "sqlserver")]
             Cells::SqlServer(row) => Some(row.columns().iter().map(|column| column.name()).collect()),
             _ => None,
@@ -200,21 +212,28 @@ impl<'r> Row<'r> {
 pub trait Columns {
     type Out;
 
-    fn read(row: &Row<'_>, positions: &[usize], labels: &str) -> Result<Self::Out>;
+    /// `source` is a copy of `row` that can stay in registers.
+    fn read(source: Row<'_>, row: &Row<'_>, positions: &[usize], labels: &str) -> Result<Self::Out>;
 }
 
 macro_rules! tuples {
-    ([$($ty:ident $nth:tt)*]) => {};
     ([$($ty:ident $nth:tt)*] $next:ident $next_nth:tt $($rest:tt)*) => {
-        impl<$($ty: Decode,)* $next: Decode> Columns for ($($ty,)* $next,) {
-            type Out = ($($ty::Out,)* $next::Out,);
+        tuples!($($ty $nth)* $next $next_nth);
+        tuples!([$($ty $nth)* $next $next_nth] $($rest)*);
+    };
+    ([$($done:tt)*]) => {};
+    ($($ty:ident $nth:tt)*) => {
+        impl<$($ty: Decode),*> Columns for ($($ty,)*) {
+            type Out = ($($ty::Out,)*);
 
             #[cfg_attr(not(debug_assertions), inline(always))]
-            fn read(row: &Row<'_>, positions: &[usize], labels: &str) -> Result<Self::Out> {
-                Ok(($(row.nth::<$ty>(positions[$nth], labels, $nth)?,)* row.nth::<$next>(positions[$next_nth], labels, $next_nth)?,))
+            fn read(source: Row<'_>, row: &Row<'_>, positions: &[usize], labels: &str) -> Result<Self::Out> {
+                Ok(($(match source.usual::<$ty>(positions[$nth]) {
+                    Some(value) => value,
+                    None => row.read::<$ty>(positions[$nth], labels, $nth)?,
+                },)*))
             }
         }
-        tuples!([$($ty $nth)* $next $next_nth] $($rest)*);
     };
 }
 

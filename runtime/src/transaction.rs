@@ -218,10 +218,11 @@ impl Transaction {
     /// Sends a rollback, whatever the transaction's health and the interceptors say.
     async fn undoing(&mut self, sql: &str) -> Result<()> {
         let database = self.database.clone();
-        let (watch, _) = Watch::start(
+        let mut watch = Watch::new(
             &database.0.interceptors,
             StatementInfo::plain(StatementKind::Transaction, database.0.dialect, sql),
         );
+        let _ = watch.start();
         self.health = Health::Interrupted;
         let result = async { limited(database.0.timeout, self.connection()?.batch(sql)).await }.await;
         if result.is_ok() {
@@ -273,15 +274,15 @@ impl Transaction {
         }
         let database = self.database.clone();
         self.ready().await?;
-        let (watch, verdict) =
-            Watch::start(&database.0.interceptors, StatementInfo::plain(kind, database.0.dialect, sql));
+        let mut watch = Watch::new(&database.0.interceptors, StatementInfo::plain(kind, database.0.dialect, sql));
         let result = async {
-            verdict?;
+            watch.start()?;
             let result = limited(database.0.timeout, self.start().await?.batch(sql)).await;
             self.note(&result, true);
             result
-        };
-        watch.finish(result.await, |()| 0)
+        }
+        .await;
+        watch.finish(result, |()| 0)
     }
 
     pub(crate) async fn send(
@@ -310,13 +311,14 @@ impl Transaction {
         let database = self.database.clone();
         let statement = bound.in_dialect(database.0.dialect)?;
         self.ready().await?;
-        let (watch, verdict) = Watch::start(&database.0.interceptors, StatementInfo::of(&statement));
+        let mut watch = Watch::new(&database.0.interceptors, StatementInfo::of(&statement));
         let result = async {
-            verdict?;
+            watch.start()?;
             self.note_write(bound.plan.writes);
             self.send(&Request::of(&statement)?, sink, timeout).await
-        };
-        watch.finish(result.await, |count| *count)
+        }
+        .await;
+        watch.finish(result, |count| *count)
     }
 }
 

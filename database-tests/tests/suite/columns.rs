@@ -130,6 +130,48 @@ async fn every_type_survives_nesting_and_the_cache() {
 }
 
 #[tokio::test]
+async fn every_type_survives_as_a_bare_list_and_beside_one() {
+    let samples = extremes();
+    for fresh in Fresh::each("bare_lists", &SCHEMA).await {
+        fresh.db.bulk_insert(&samples).await.unwrap();
+        macro_rules! each {
+            ($($field:ident)*) => {$(
+                let expected: Vec<_> = samples.iter().map(|s| s.$field.clone()).collect();
+                let lists = query!(Sample.take(1).map(|_| (
+                    Sample.order_by(|s| s.id).map(|s| s.$field),
+                    Sample.order_by(|s| s.id).map(|s| (s.$field, Sample.filter(|t| t.id != t.id).map(|t| t.id))),
+                )));
+                let (bare, beside) = lists.fetch_one(&fresh.db).await.unwrap();
+                assert_eq!(bare, expected, "{:?}", fresh.system);
+                assert_eq!(beside, expected.into_iter().map(|value| (value, vec![])).collect::<Vec<_>>(), "{:?}", fresh.system);
+            )*};
+        }
+        each!(flag tiny large single double exact text bytes uuid date time local utc doubles);
+    }
+}
+
+#[tokio::test]
+async fn a_misfit_far_into_a_wide_row_names_its_own_column() {
+    let Some(fresh) = Fresh::on(System::Sqlite, "wide_misfit").await else { return };
+    fresh.db.create_tables(&SCHEMA).await.unwrap();
+    fresh.run("INSERT INTO sample (id, text, local) VALUES (1, 'é', 'soon'), (2, CAST(x'41ff' AS TEXT), NULL)").await;
+    let row = |id: i32| query!(Sample.filter(|s| s.id == id)).fetch_one(&fresh.db);
+    fails(row(1).await, ErrorKind::Conversion, "`Sample.local`");
+    fails(row(2).await, ErrorKind::Conversion, "`Sample.text`: its text is not UTF-8");
+    let wide = query!(from s in Sample where s.id == 1 select new {
+        s.id, s.flag, s.tiny, s.small, s.medium, s.large, s.single, s.double, s.exact, s.text, s.bytes, s.uuid, s.date,
+        others: Sample.order_by(|t| t.id).map(|t| t.id), s.time, s.local,
+    });
+    fails(wide.fetch_one(&fresh.db).await, ErrorKind::Conversion, "`Sample.local`");
+    fresh.run("UPDATE sample SET local = '2024-01-02 03:04:05'").await;
+    let found = wide.fetch_one(&fresh.db).await.unwrap();
+    assert_eq!(
+        (found.text.as_deref(), found.others, found.local),
+        (Some("é"), vec![1, 2], Some(at("2024-01-02T03:04:05")))
+    );
+}
+
+#[tokio::test]
 async fn every_type_can_be_a_list() {
     let samples = extremes();
     for fresh in Fresh::each("typed_lists", &SCHEMA).await {

@@ -15,6 +15,7 @@ mod language;
 mod meaning;
 mod memory;
 mod model;
+mod pool;
 mod raw;
 mod schema;
 mod sql_server;

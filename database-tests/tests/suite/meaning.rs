@@ -22,6 +22,33 @@ fn texts(texts: &[&str]) -> Vec<Sample> {
 }
 
 #[tokio::test]
+async fn a_nested_list_keeps_texts_that_look_like_its_own_marks() {
+    let names = ["null", "],[", "\"]]", "\\", "[1]", "é\n"];
+    for fresh in Fresh::each("nested_marks", &SCHEMA).await {
+        for (at, name) in (0..).zip(names) {
+            query!(insert Customer { name: name, referrer_id: (at > 0).then_some(at) })
+                .execute(&fresh.db)
+                .await
+                .unwrap();
+        }
+        let [a, b, c, d, e, f] = names.map(String::from);
+        rows!(
+            fresh,
+            (from c in Customer where c.id < 5 orderby c.id select c.referred.map(|d| (d.name, d.referred.map(|e| e.name)))),
+            [(b, c.clone()), (c, d.clone()), (d, e.clone()), (e, f)].map(|(child, next)| vec![(child, vec![next])])
+        );
+        rows!(
+            fresh,
+            (Customer.take(1).map(|_| Customer
+                .filter(|c| c.id == 2 || c.id == 1)
+                .order_by(|c| c.id)
+                .map(|c| Customer.filter(|d| d.id == c.referrer_id).map(|d| d.name)))),
+            [vec![vec![], vec![a]]]
+        );
+    }
+}
+
+#[tokio::test]
 async fn decimals_are_exact() {
     let samples = ["1.0001", "-2.675", "0.1", "3"].map(|text| Sample { exact: Some(dec(text)), ..Sample::default() });
     for fresh in with_samples("decimals", samples.into()).await {

@@ -76,6 +76,49 @@ fn a_blocking_read_allocates_what_rusqlite_alone_does() {
     assert_eq!(measure(|| drop(ours(7))).count_total, measure(|| drop(raw(7))).count_total);
 }
 
+#[test]
+fn a_bulk_insert_allocates_nothing_for_a_row() {
+    let rows: Vec<_> = numbered(20_000).collect();
+    let db = blocking::Database::connect("sqlite::memory:").unwrap();
+    db.create_tables(&SCHEMA).unwrap();
+    assert!(measure(|| assert_eq!(db.bulk_insert(&rows).unwrap(), 20_000)).count_total < 100);
+    let runtime = runtime();
+    for fresh in Fresh::each("bulk_allocations", &SCHEMA).block(&runtime) {
+        let counted =
+            measure(|| assert_eq!(fresh.db.bulk_insert(&rows).into_future().block(&runtime).unwrap(), 20_000));
+        assert!(counted.count_total < 1_000 || fresh.system == System::SqlServer, "{:?}: {counted:?}", fresh.system);
+    }
+}
+
+fn id_of(id: i32) -> impl Query<Row = i32> {
+    query!(move Customer.filter(|c| c.id == id).map(|c| c.id))
+}
+
+/// The allocations of one call, once all buffers have grown. A channel's new block, now and then, is rounded away.
+fn each_time(mut call: impl FnMut() -> i32) -> u64 {
+    let mut calls = || (0..100).for_each(|_| assert_eq!(call(), 1));
+    calls();
+    measure(calls).count_total / 100
+}
+
+#[test]
+fn a_pooled_read_adds_five_allocations_to_its_drivers() {
+    let runtime = runtime();
+    let db = Database::connect("sqlite::memory:").block(&runtime).unwrap();
+    runtime.block_on(async { db.create_tables(&SCHEMA).await.and(db.bulk_insert(numbered(1)).await) }).unwrap();
+    // The values, the sink, and three for futures and channels.
+    assert_eq!(each_time(|| id_of(1).fetch_one(&db).block(&runtime).unwrap()), 5);
+
+    let Some(fresh) = on_postgres("read_allocations", &runtime) else { return };
+    fresh.db.bulk_insert(numbered(1)).into_future().block(&runtime).unwrap();
+    let (client, connection) =
+        precast::tokio_postgres::connect(&fresh.url, precast::tokio_postgres::NoTls).block(&runtime).unwrap();
+    runtime.spawn(connection);
+    let statement = client.prepare(&id_of(1).on(Postgres).sql()).block(&runtime).unwrap();
+    let raw = each_time(|| client.query_one(&statement, &[&1]).block(&runtime).unwrap().get(0));
+    assert!(each_time(|| id_of(1).fetch_one(&fresh.db).block(&runtime).unwrap()) <= raw + 5);
+}
+
 /// On a server, rows are read on the runtime's thread, where they can be counted.
 fn on_postgres(test: &str, runtime: &tokio::runtime::Runtime) -> Option<Fresh> {
     let fresh = Fresh::on(System::Postgres, test).block(runtime)?;

@@ -124,8 +124,8 @@ impl<R: Send + Sync + 'static> Cached<'_, R> {
             );
         };
         let statement = self.bound.in_dialect(database.0.dialect)?;
-        let (mut watch, verdict) = Watch::start(&database.0.interceptors, StatementInfo::of(&statement));
-        if let Err(refusal) = verdict {
+        let mut watch = Watch::new(&database.0.interceptors, StatementInfo::of(&statement));
+        if let Err(refusal) = watch.start() {
             return watch.finish(Err(refusal), |_| 0);
         }
         let key = EntryKey {

@@ -12,15 +12,17 @@ use crate::plan::Plan;
 
 /// Tables share this many counters, so that versions take fixed memory and no lock. Two that meet only lose hits.
 const COUNTERS: usize = 1 << 14;
+/// As good as forever, and within the reach of any platform's clock.
+const LONGEST_TTL: Duration = Duration::from_secs(30 * 365 * 86_400);
 
 #[derive(Clone)]
 struct Stored {
     entry: AnyEntry,
     bytes: u32,
     stamp: u64,
-    /// When its query began, and how long the read that stored it allowed it to live.
-    read_at: Instant,
+    /// How long the read that stored it allowed it to live, and when that ends, counted from the start of its query.
     ttl: Duration,
+    expires_at: Instant,
 }
 
 /// A key is mostly a BLAKE3 hash already.
@@ -84,13 +86,16 @@ impl Memory {
     #[inline]
     pub fn get(&self, key: &EntryKey, stamp: u64, ttl: Duration) -> Option<AnyEntry> {
         let stored = self.entries.get(key)?;
-        let is_fresh = stored.read_at.checked_add(ttl.min(stored.ttl)).is_none_or(|end| Instant::now() < end);
-        (stored.stamp == stamp && is_fresh).then_some(stored.entry)
+        let end = if ttl < stored.ttl { stored.expires_at.checked_sub(stored.ttl - ttl)? } else { stored.expires_at };
+        (stored.stamp == stamp && Instant::now() < end).then_some(stored.entry)
     }
 
     pub fn put(&self, key: EntryKey, entry: AnyEntry, bytes: usize, stamp: u64, read_at: Instant, ttl: Duration) {
-        if let Some(bytes) = u32::try_from(bytes).ok().filter(|&bytes| u64::from(bytes) <= self.max_bytes) {
-            self.entries.insert(key, Stored { entry, bytes, stamp, read_at, ttl });
+        let ttl = ttl.min(LONGEST_TTL);
+        if let Some(bytes) = u32::try_from(bytes).ok().filter(|&bytes| u64::from(bytes) <= self.max_bytes)
+            && let Some(expires_at) = read_at.checked_add(ttl)
+        {
+            self.entries.insert(key, Stored { entry, bytes, stamp, ttl, expires_at });
             // moka would evict only after some hundreds of inserts, however large they are.
             self.entries.run_pending_tasks();
         }

@@ -48,6 +48,20 @@ impl From<&'static str> for Misfit {
     }
 }
 
+/// The text in these bytes, if they are UTF-8.
+///
+/// On a text of 20 bytes, `str::from_utf8` takes about 130 instructions and `is_ascii` about 20. That is a tenth of
+/// the cost of reading a row of texts.
+#[inline]
+pub(crate) fn as_text(bytes: &[u8]) -> Option<&str> {
+    if bytes.is_ascii() {
+        // SAFETY: ASCII is valid UTF-8.
+        #[allow(unsafe_code)]
+        return Some(unsafe { str::from_utf8_unchecked(bytes) });
+    }
+    str::from_utf8(bytes).ok()
+}
+
 /// A stored value as the type inside a newtype.
 pub fn narrow<Inner: TryFrom<Stored>, Stored>(stored: Stored) -> Result<Inner, Misfit> {
     Inner::try_from(stored).map_err(|_| Misfit::range(std::any::type_name::<Inner>()))

@@ -128,11 +128,8 @@ impl<'a> Request<'a> {
 
     /// The parameter and the value of each placeholder.
     #[inline]
-    pub fn args(&self) -> impl ExactSizeIterator<Item = (&Param, &Value<'_>)> {
-        (0..self.order.len()).map(|at| {
-            let param = &self.params[usize::from(u16::from_le_bytes(self.order[at]))];
-            (param, self.changed.get(at).and_then(Option::as_ref).unwrap_or(&self.values[usize::from(param.value)]))
-        })
+    pub fn args(&self) -> Args<'_> {
+        Args { request: self, at: 0 }
     }
 
     /// A message that a trigger or a procedure wrote, without any of the statement's values.
@@ -145,3 +142,29 @@ impl<'a> Request<'a> {
         })
     }
 }
+
+pub(crate) struct Args<'a> {
+    request: &'a Request<'a>,
+    at: usize,
+}
+
+impl<'a> Iterator for Args<'a> {
+    type Item = (&'a Param, &'a Value<'a>);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        let Request { params, order, values, changed, .. } = self.request;
+        let param = &params[usize::from(u16::from_le_bytes(*order.get(self.at)?))];
+        let changed = changed.get(self.at).and_then(Option::as_ref);
+        self.at += 1;
+        Some((param, changed.unwrap_or_else(|| &values[usize::from(param.value)])))
+    }
+
+    #[inline]
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        let left = self.request.order.len() - self.at;
+        (left, Some(left))
+    }
+}
+
+impl ExactSizeIterator for Args<'_> {}

@@ -98,9 +98,15 @@ fn too_long(length: usize, units: &str, limit: u32) -> Refusal {
     format!("is {length} {units} long, and the column holds {limit}").into()
 }
 
+/// With no early exit, this compiles to vector instructions, which beat a search on the short texts that are usual.
+#[inline]
+fn has_nul(text: &str) -> bool {
+    text.bytes().fold(false, |found, byte| found | (byte == 0))
+}
+
 #[inline(always)]
 fn check_text(text: &str, storage: &Storage, role: Role, dialect: Dialect) -> Result<(), Refusal> {
-    if dialect == Dialect::Postgres && memchr::memchr(0, text.as_bytes()).is_some() {
+    if dialect == Dialect::Postgres && has_nul(text) {
         return Err("holds a NUL character, which PostgreSQL cannot".into());
     }
     if role != Role::Store {

@@ -10,6 +10,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Wake, Waker};
 
+use futures_util::FutureExt;
 use futures_util::task::AtomicWaker;
 
 use crate::BoxFuture;
@@ -100,7 +101,7 @@ impl Link {
         let signals = Arc::new(Signals { state: SOCKET_IS_DUE.into(), ..Signals::default() });
         let work_waker = Arc::new(Relay::<WORK_IS_DUE>(Arc::clone(&signals))).into();
         let socket = Arc::new(Socket {
-            future: Mutex::new(Some(Box::pin(async { drop(socket.await) }))),
+            future: Mutex::new(Some(Box::pin(socket.map(drop)))),
             waker: Arc::new(Relay::<SOCKET_IS_DUE>(Arc::clone(&signals))).into(),
             signals,
         });

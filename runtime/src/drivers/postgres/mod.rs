@@ -8,7 +8,7 @@ mod write;
 
 use std::pin::pin;
 
-use bytes::{BufMut, Bytes, BytesMut};
+use bytes::{BufMut, Bytes};
 use futures_util::{SinkExt, TryStreamExt};
 use hashlink::LruCache;
 use link::Link;
@@ -165,21 +165,27 @@ impl Connection for Pooled {
                 self.client.prepare(&format!("SELECT {names} FROM {} LIMIT 0", load.table)).await.map_err(failed)?;
             let copy = format!("COPY {} ({names}) FROM STDIN (FORMAT binary)", load.table);
             let mut copy = pin!(self.client.copy_in::<_, Bytes>(&copy).await.map_err(failed)?);
-            let (columns, mut buffer) = (shape.columns(), BytesMut::with_capacity(2 * COPY_CHUNK));
+            let (columns, mut buffer) = (shape.columns(), Vec::with_capacity(2 * COPY_CHUNK));
             buffer.put_slice(b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0");
-            let mut more = true;
+            let (width, mut more) = ((columns.len() as i16).to_be_bytes(), true);
             while more {
-                more = load.take(16, |at, value| {
-                    if at == 0 {
-                        buffer.put_i16(columns.len() as i16);
-                    }
-                    write::field(value, columns[at].type_(), &mut buffer)
-                })?;
+                more = load.take(
+                    16,
+                    #[inline(always)]
+                    |at, value| {
+                        if at == 0 {
+                            buffer.extend_from_slice(&width);
+                        }
+                        write::field(value, columns[at].type_(), &mut buffer)
+                    },
+                )?;
                 if !more {
                     buffer.put_i16(-1);
                 }
                 if !more || buffer.len() >= COPY_CHUNK {
-                    copy.send(buffer.split().freeze()).await.map_err(failed)?;
+                    copy.send(std::mem::replace(&mut buffer, Vec::with_capacity(2 * COPY_CHUNK)).into())
+                        .await
+                        .map_err(failed)?;
                 }
             }
             copy.finish().await.map(|_| Loaded::All).map_err(failed)

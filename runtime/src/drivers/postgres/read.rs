@@ -6,7 +6,7 @@ use precast_common::{Decimal, Number, Timestamp, Type, Value};
 use tokio_postgres::types::{self as pg, FromSql, Oid};
 
 use crate::Result;
-use crate::convert::{Decode, Misfit};
+use crate::convert::{Decode, Misfit, as_text};
 use crate::row::{Cells, broken_list};
 
 /// 2000-01-01, from which PostgreSQL counts, as days since 1970.
@@ -65,7 +65,7 @@ impl<'r> Fields<'r> {
             }
             (INT8, Type::I64) => T::decode(Value::Int(i64::from_be_bytes(bytes.try_into().ok()?))).ok(),
             (FLOAT8, Type::F64) => T::decode(Value::Float(f64::from_be_bytes(bytes.try_into().ok()?))).ok(),
-            (TEXT | VARCHAR, Type::Text) => T::decode(Value::Text(str::from_utf8(bytes).ok()?.into())).ok(),
+            (TEXT | VARCHAR, Type::Text) => T::decode(Value::Text(as_text(bytes)?.into())).ok(),
             _ => None,
         }
     }
@@ -131,7 +131,7 @@ fn take_sized<'a>(bytes: &mut &'a [u8]) -> Result<Option<&'a [u8]>, Misfit> {
 
 #[inline]
 fn text(bytes: &[u8]) -> Result<Value<'_>, Misfit> {
-    Ok(Value::Text(Cow::Borrowed(std::str::from_utf8(bytes).map_err(|_| "its text is not UTF-8")?)))
+    Ok(Value::Text(Cow::Borrowed(as_text(bytes).ok_or("its text is not UTF-8")?)))
 }
 
 fn value(oid: Oid, mut bytes: &[u8], wanted: Type) -> Result<Value<'_>, Misfit> {

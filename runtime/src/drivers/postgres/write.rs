@@ -77,8 +77,23 @@ impl ToSql for Argument<'_> {
 }
 
 /// A value with its length before it, as a row of `COPY` holds it.
-#[inline]
-pub(super) fn field(value: &Value<'_>, ty: &pg::Type, out: &mut BytesMut) -> Result<(), Unfit> {
+#[inline(always)]
+pub(super) fn field(value: &Value<'_>, ty: &pg::Type, out: &mut Vec<u8>) -> Result<(), Unfit> {
+    // The commonest values know their length beforehand.
+    match (value, ty) {
+        (Value::Int(value), &pg::Type::INT4) if let Ok(value) = i32::try_from(*value) => {
+            out.extend_from_slice([4, value].map(i32::to_be_bytes).as_flattened());
+        }
+        (Value::Text(text), &pg::Type::TEXT | &pg::Type::VARCHAR) if let Ok(length) = i32::try_from(text.len()) => {
+            out.extend_from_slice(&length.to_be_bytes());
+            out.extend_from_slice(text.as_bytes());
+        }
+        _ => any_field(value, ty, out)?,
+    }
+    Ok(())
+}
+
+fn any_field(value: &Value<'_>, ty: &pg::Type, out: &mut Vec<u8>) -> Result<(), Unfit> {
     let start = out.len();
     out.put_i32(-1);
     if !value.is_null() {
@@ -90,7 +105,7 @@ pub(super) fn field(value: &Value<'_>, ty: &pg::Type, out: &mut BytesMut) -> Res
 }
 
 #[inline]
-fn binary(value: &Value<'_>, ty: &pg::Type, out: &mut BytesMut) -> Result<(), Unfit> {
+fn binary(value: &Value<'_>, ty: &pg::Type, out: &mut impl BufMut) -> Result<(), Unfit> {
     use pg::Type as T;
     let out_of_range = |_| format!("is out of range for `{}`", ty.name());
     match (value, ty) {
@@ -128,7 +143,7 @@ fn binary(value: &Value<'_>, ty: &pg::Type, out: &mut BytesMut) -> Result<(), Un
 }
 
 /// A list of numbers, from their little-endian bytes.
-fn array(bytes: &[u8], element: &pg::Type, out: &mut BytesMut) -> Result<(), Unfit> {
+fn array(bytes: &[u8], element: &pg::Type, out: &mut impl BufMut) -> Result<(), Unfit> {
     let numbers = [Number::I16, Number::I32, Number::I64, Number::F32, Number::F64];
     let size = numbers
         .into_iter()
@@ -140,13 +155,13 @@ fn array(bytes: &[u8], element: &pg::Type, out: &mut BytesMut) -> Result<(), Unf
     [1, 0, element.oid(), count, 1].into_iter().for_each(|word| out.put_u32(word));
     for number in bytes.chunks_exact(size) {
         out.put_u32(size as u32);
-        out.extend(number.iter().rev());
+        number.iter().rev().for_each(|byte| out.put_u8(*byte));
     }
     Ok(())
 }
 
 /// Digits in base 10,000, grouped from the point outwards.
-fn numeric(number: Decimal, out: &mut BytesMut) {
+fn numeric(number: Decimal, out: &mut impl BufMut) {
     let (mut digits, mut count, mut rest) = ([0u16; 12], 0, number.mantissa.unsigned_abs());
     let padding = u32::from(number.scale.next_multiple_of(4) - number.scale);
     let mut base = 10u128.pow(4 - padding);

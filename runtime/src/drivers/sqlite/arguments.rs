@@ -67,9 +67,14 @@ fn as_stored<T>(value: &Value<'_>, ty: Type, take: impl FnOnce(Cell<&str, &[u8]>
 }
 
 /// Binds the placeholder with this number.
-#[inline]
+#[inline(always)]
 pub(crate) fn bind(statement: &mut Statement<'_>, number: usize, value: &Value<'_>, ty: Type) -> Result<()> {
-    as_stored(value, ty, |cell| cell.bind(statement, number))
+    as_stored(
+        value,
+        ty,
+        #[inline(always)]
+        |cell| cell.bind(statement, number),
+    )
 }
 
 /// The values of one or more executions, in buffers that are used again. Memory that one thread allocates and another
@@ -82,7 +87,7 @@ pub(super) struct Arguments {
 }
 
 impl Arguments {
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: &Value<'_>, ty: Type) {
         let Self { cells, texts, blobs } = self;
         let text = |text: &&str| {
@@ -93,7 +98,12 @@ impl Arguments {
             blobs.extend_from_slice(blob);
             blobs.len() - blob.len()..blobs.len()
         };
-        as_stored(value, ty, |cell| cells.push(cell.map(text, blob)));
+        as_stored(
+            value,
+            ty,
+            #[inline(always)]
+            |cell| cells.push(cell.map(text, blob)),
+        );
     }
 
     pub fn len(&self) -> usize {

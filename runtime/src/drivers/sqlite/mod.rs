@@ -2,6 +2,7 @@
 
 mod arguments;
 mod location;
+mod queue;
 mod worker;
 
 use std::borrow::Cow;
@@ -13,7 +14,7 @@ use rusqlite::ffi::{self, ErrorCode};
 use rusqlite::types::{FromSql, FromSqlResult, ValueRef};
 
 use super::Answer;
-use crate::convert::{Decode, Misfit, from_text};
+use crate::convert::{Decode, Misfit, as_text, from_text};
 use crate::row::{Cells, Row};
 use crate::schema::catalog::RANGE_CHECK;
 use crate::sink::Flow;
@@ -27,7 +28,7 @@ pub(crate) fn cell<'r>(row: &'r rusqlite::Row<'_>, index: usize, wanted: Type) -
         ValueRef::Real(value) => Value::Float(value),
         ValueRef::Blob(bytes) => Value::Bytes(Cow::Borrowed(bytes)),
         ValueRef::Text(bytes) => {
-            let text = Cow::Borrowed(std::str::from_utf8(bytes).map_err(|_| "its text is not UTF-8")?);
+            let text = Cow::Borrowed(as_text(bytes).ok_or("its text is not UTF-8")?);
             let is_stored_as_text = wanted.has_clock() || matches!(wanted, Type::Date | Type::Uuid | Type::Decimal);
             if is_stored_as_text { from_text(text, wanted)? } else { Value::Text(text) }
         }
@@ -46,7 +47,7 @@ pub(crate) fn usual<T: Decode>(row: &rusqlite::Row<'_>, index: usize) -> Option<
                 (ValueRef::Integer(value), ty) if ty.is_integer() => T::decode(Value::Int(value)).ok(),
                 (ValueRef::Real(value), Type::F64) => T::decode(Value::Float(value)).ok(),
                 (ValueRef::Text(bytes), Type::Text) => {
-                    str::from_utf8(bytes).ok().and_then(|text| T::decode(Value::Text(text.into())).ok())
+                    as_text(bytes).and_then(|text| T::decode(Value::Text(text.into())).ok())
                 }
                 _ => None,
             }))

@@ -1,6 +1,5 @@
 //! A SQLite connection on a thread of its own, so that its work never blocks the async runtime.
 
-use std::sync::mpsc;
 use std::time::Duration;
 
 use hashlink::LruCache;
@@ -9,6 +8,7 @@ use rusqlite::{PrepFlags, Statement};
 use tokio::sync::oneshot;
 
 use super::arguments::Arguments;
+use super::queue::{Jobs, Queue};
 use super::{Location, error, prepare, step};
 use crate::bulk::{Load, Loaded};
 use crate::drivers::request::Sql;
@@ -33,7 +33,7 @@ enum Job {
 }
 
 pub(super) struct Worker {
-    jobs: mpsc::Sender<Job>,
+    jobs: Queue<Job>,
     /// The last statement, for its memory.
     spare: Option<Box<Run>>,
     interrupter: rusqlite::InterruptHandle,
@@ -49,16 +49,15 @@ fn thread_ended() -> Error {
 
 impl Worker {
     pub async fn start(location: Location) -> Result<Self> {
-        let ((jobs, queue), (opened, opening)) = (mpsc::channel(), oneshot::channel());
-        let open_and_serve = move || match location.open() {
+        let (opened, opening) = oneshot::channel();
+        let open_and_serve = move |jobs| match location.open() {
             Ok(connection) => {
                 let _ = opened.send(Ok(connection.get_interrupt_handle()));
-                serve(&connection, queue);
+                serve(&connection, jobs);
             }
             Err(error) => _ = opened.send(Err(error)),
         };
-        let spawned = std::thread::Builder::new().name("precast-sqlite".into()).spawn(open_and_serve);
-        spawned
+        let jobs = Queue::spawn("precast-sqlite", open_and_serve)
             .map_err(|error| Error::new(ErrorKind::Connect, format!("cannot start a thread for SQLite: {error}")))?;
         Ok(Self { jobs, spare: None, interrupter: opening.await.map_err(|_| thread_ended())??, is_broken: false })
     }
@@ -69,14 +68,15 @@ impl Worker {
         work: impl FnOnce(&rusqlite::Connection) -> T + Send + 'static,
     ) -> oneshot::Receiver<T> {
         let (done, result) = oneshot::channel();
-        let _ = self.jobs.send(Job::Call(Box::new(move |connection| reply(done, || work(connection)))));
+        self.jobs.push(Job::Call(Box::new(move |connection| reply(done, || work(connection)))));
         result
     }
 
-    async fn wait<T>(&mut self, result: oneshot::Receiver<T>) -> Result<T> {
-        let result = result.await.map_err(|_| thread_ended());
-        self.is_broken |= result.is_err();
-        result
+    /// A job is dropped unanswered only if the thread has ended.
+    #[cold]
+    fn lost(&mut self) -> Error {
+        self.is_broken = true;
+        thread_ended()
     }
 }
 
@@ -87,7 +87,7 @@ fn reply<T>(done: oneshot::Sender<T>, work: impl FnOnce() -> T) {
     }
 }
 
-fn serve(connection: &rusqlite::Connection, jobs: mpsc::Receiver<Job>) {
+fn serve(connection: &rusqlite::Connection, jobs: Jobs<Job>) {
     // rusqlite's own cache would hash the SQL twice for each execution.
     let mut prepared = LruCache::new(PREPARED_STATEMENTS);
     for job in jobs {
@@ -154,9 +154,9 @@ impl Session for Worker {
         (run.sql, run.answer) = (request.sql.clone(), request.answer);
         request.args().for_each(|(param, value)| run.arguments.push(value, param.storage.ty));
         std::mem::swap(sink, &mut run.sink);
-        let _ = self.jobs.send(Job::Run(run, done));
+        self.jobs.push(Job::Run(run, done));
         Box::pin(async {
-            let (mut run, result) = self.wait(answered).await?;
+            let (mut run, result) = answered.await.map_err(|_| self.lost())?;
             std::mem::swap(sink, &mut run.sink);
             run.arguments.clear();
             self.spare = Some(run);
@@ -167,7 +167,7 @@ impl Session for Worker {
     fn batch<'a>(&'a mut self, sql: &'a str) -> BoxFuture<'a, Result<()>> {
         let sql = sql.to_owned();
         let result = self.submit(move |connection| connection.execute_batch(&sql).map_err(error));
-        Box::pin(async { self.wait(result).await? })
+        Box::pin(async { result.await.map_err(|_| self.lost())? })
     }
 }
 
@@ -180,20 +180,25 @@ impl Connection for Worker {
     fn load<'a>(&'a mut self, load: &'a mut Load<'_>) -> BoxFuture<'a, Result<Loaded>> {
         Box::pin(async {
             let types: Vec<_> = load.columns.iter().map(|column| column.storage.ty).collect();
-            let (mut earlier, mut spare) = (None, Arguments::default());
+            let mut earlier: Option<oneshot::Receiver<Result<Arguments>>> = None;
+            let mut spare = Arguments::default();
             loop {
                 let mut rows = std::mem::take(&mut spare);
-                let more = load.take(ROWS_PER_JOB, |at, value| {
-                    rows.push(value, types[at]);
-                    Ok(())
-                });
+                let more = load.take(
+                    ROWS_PER_JOB,
+                    #[inline(always)]
+                    |at, value| {
+                        rows.push(value, types[at]);
+                        Ok(())
+                    },
+                );
                 if let Some(earlier) = earlier {
-                    spare = self.wait(earlier).await??;
+                    spare = earlier.await.map_err(|_| self.lost())??;
                 }
                 let (more, sql, width) = (more?, load.insert_sql.clone(), types.len());
                 let job = self.submit(move |connection| insert_rows(connection, &sql, width, rows));
                 if !more {
-                    return self.wait(job).await?.map(|_| Loaded::All);
+                    return job.await.map_err(|_| self.lost())?.map(|_| Loaded::All);
                 }
                 earlier = Some(job);
             }
