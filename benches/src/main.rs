@@ -46,8 +46,8 @@ fn share_sqlite_settings() {
 }
 
 /// The first entrant of each work is the one that the others are compared with.
-const LIBRARIES: [fn(&mut Bench, &Urls); 5] =
-    [with_raw::enter, with_precast::enter, with_diesel::enter, with_sqlx::enter, with_sea_orm::enter];
+const LIBRARIES: [fn(&mut Bench, &Urls); 6] =
+    [with_raw::enter, with_precast::enter, growth::enter, with_diesel::enter, with_sqlx::enter, with_sea_orm::enter];
 
 fn main() {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
@@ -60,8 +60,8 @@ fn main() {
         bench.count(name);
     } else {
         bench.runtime.block_on(with_precast::fill(&urls));
-        if "growth".contains(word) {
-            bench.runtime.block_on(growth::report(&urls));
+        if "memory".contains(word) {
+            bench.runtime.block_on(growth::report_memory(&urls));
         }
         for (library, enter) in LIBRARIES.iter().enumerate() {
             bench.library = library;

@@ -42,7 +42,7 @@ fn between_counts() {
 fn repeats(work: &str) -> u32 {
     match work {
         _ if work.contains("bulk") => 1,
-        _ if ["3,503", "nested", "bound"].iter().any(|word| work.contains(word)) => 3,
+        _ if ["rows", "nested", "bound", "list"].iter().any(|word| work.contains(word)) => 3,
         _ => 1_000,
     }
 }

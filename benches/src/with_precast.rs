@@ -8,6 +8,7 @@ use music::*;
 use precast::blocking::{self, Fetch};
 use precast::prelude::*;
 
+use crate::growth::MOST_ROWS;
 use crate::{Bench, JOIN, JoinRow, Nested, ROWS_PER_INSERT, TRACK, TrackRow, Urls};
 
 #[precast::model(dialects(sqlite, postgres))]
@@ -45,6 +46,13 @@ pub mod music {
         pub number: i32,
         pub label: String,
     }
+
+    #[table]
+    pub struct Number {
+        #[key]
+        pub id: i32,
+        pub label: String,
+    }
 }
 
 pub fn samples(count: i32) -> impl Iterator<Item = Sample> + Send {
@@ -80,6 +88,9 @@ pub async fn fill(urls: &Urls) {
             price: 0.99,
         };
         db.bulk_insert((0..3503).map(track)).await.unwrap();
+        db.bulk_insert(samples(MOST_ROWS).map(|sample| Number { id: sample.number, label: sample.label }))
+            .await
+            .unwrap();
         precast::__private::batch(&db, "ANALYZE").await.unwrap();
     }
 }

@@ -108,7 +108,7 @@ struct Assembled {
 }
 
 impl<'a> Bound<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn in_default_dialect(self) -> Statement<'a> {
         self.with_text(&self.plan.texts[0])
     }

@@ -215,8 +215,7 @@ impl Script {
             inherited.retain(|column| table.columns.iter().all(|own| own.name != column.name));
             table.columns.splice(..0, inherited);
         }
-        // `settle` tells a row id by this mark.
-        table.definition = tokens.eat("without rowid").then(|| table::WITHOUT_ROWID.into());
+        table.lacks_rowid = tokens.eat("without rowid");
         Ok(())
     }
 

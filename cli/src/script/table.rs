@@ -7,8 +7,6 @@ use precast_common::Dialect;
 use super::tokens::Tokens;
 use super::{Result, Script};
 
-pub const WITHOUT_ROWID: &str = "WITHOUT ROWID";
-
 /// The words that end a column's type or its default.
 const OPTIONS: &[&str] = &[
     "not",
@@ -44,8 +42,7 @@ pub fn add_index(table: &mut Table, name: String, columns: Vec<String>, is_uniqu
 
 /// Applies what follows from a table's final key.
 pub fn settle(table: &mut Table, dialect: Dialect) {
-    let has_rowid =
-        dialect == Dialect::Sqlite && table.key.len() == 1 && table.definition.as_deref() != Some(WITHOUT_ROWID);
+    let has_rowid = dialect == Dialect::Sqlite && table.key.len() == 1 && !table.lacks_rowid;
     for column in
         table.columns.iter_mut().filter(|column| table.key.iter().any(|key| key.eq_ignore_ascii_case(&column.name)))
     {

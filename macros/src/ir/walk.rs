@@ -50,12 +50,12 @@ impl Expr {
 
     /// Whether the pieces chosen at run time can leave no column in it.
     pub fn may_become_constant(&self) -> bool {
-        self.any(|expr| match expr.kind {
-            Kind::Param(param) => {
-                expr.nullable || param.role == precast_common::Role::Equal && param.storage.ty.has_clock()
-            }
-            _ => matches!(expr.kind, Kind::Call(Op::Choose(_), _)),
-        })
+        let can_vanish = |expr: &Expr| matches!(expr.kind, Kind::Param(param) if expr.nullable || param.role == precast_common::Role::Equal && param.storage.ty.has_clock());
+        self.has_choice() || self.any(can_vanish)
+    }
+
+    pub fn has_choice(&self) -> bool {
+        self.any(|expr| matches!(expr.kind, Kind::Call(Op::Choose(_), _)))
     }
 
     /// Whether it reads another table, by a subquery or a navigation.

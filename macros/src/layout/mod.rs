@@ -189,12 +189,11 @@ impl Layout<'_> {
             select = select.wrapped();
         }
         // A choice inside a key can leave a bare number, which would be read as a position.
-        let has_choice = |key: &SortKey| key.expr.any(|part| matches!(part.kind, Kind::Call(Op::Choose(_), _)));
         let needs_column = |key: &SortKey| match self.target.dialect {
             // SQLite 3.40 does not look outside the `SELECT` for a name in its `ORDER BY`.
-            Dialect::Sqlite => !key.expr.uses_only(&own) || has_choice(key),
+            Dialect::Sqlite => !key.expr.uses_only(&own) || key.expr.has_choice(),
             Dialect::SqlServer => key.expr.may_become_constant(),
-            Dialect::Postgres => has_choice(key),
+            Dialect::Postgres => key.expr.has_choice(),
         };
         if order.iter().any(needs_column) {
             let keys: Vec<_> = order.iter().map(|key| key.expr.clone()).collect();

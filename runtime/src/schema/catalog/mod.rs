@@ -32,6 +32,8 @@ pub struct Table {
     pub is_view: bool,
     /// The SQL that defines it, where the database keeps that: of a view, and on SQLite of a table too.
     pub definition: Option<String>,
+    /// Whether a script declares it `WITHOUT ROWID`, so that SQLite does not count its key up.
+    pub lacks_rowid: bool,
     pub columns: Vec<Column>,
     pub key: Vec<String>,
     pub foreign_keys: Vec<ForeignKey>,
