@@ -155,6 +155,7 @@ pub(crate) async fn on_pool(
     timeout: Option<Duration>,
 ) -> Result<u64> {
     let request = Request::of(statement)?;
+    // A read on an idle connection is the way to keep short: it boxes nothing here.
     let mut lease = match database.0.pool.try_lease() {
         Some(lease) => lease,
         None => database.0.pool.lease().await?,

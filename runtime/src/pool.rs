@@ -40,8 +40,12 @@ impl Pool {
         self.slots.try_get().ok().filter(|slot| slot.as_deref().is_some_and(Connection::is_trusted)).map(Lease::of)
     }
 
+    /// Sets no timer unless it has to wait.
     pub fn lease(&self) -> BoxFuture<'_, Result<Lease>> {
         Box::pin(async {
+            if let Some(lease) = self.try_lease() {
+                return Ok(lease);
+            }
             tokio::time::timeout(self.connect_timeout, self.wait_or_connect()).await.unwrap_or_else(|_| {
             let (product, place, limit) = (self.connector.dialect().product(), self.connector.place(), self.connect_timeout);
             let message = format!(

@@ -102,6 +102,16 @@ fn a_pool_outlives_the_runtime_that_connected_it() {
     }
 }
 
+#[test]
+fn an_idle_connection_is_leased_without_a_timer() {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let db = runtime.block_on(Database::connect("sqlite::memory:")).unwrap();
+    tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(async {
+        db.create_tables(&SCHEMA).await.unwrap();
+        assert_eq!(customers(&db).await, 0);
+    });
+}
+
 #[tokio::test]
 async fn more_statements_than_stay_prepared_give_their_own_rows() {
     for fresh in stocked("many_statements").await {
