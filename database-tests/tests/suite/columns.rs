@@ -146,7 +146,7 @@ async fn every_type_survives_as_a_bare_list_and_beside_one() {
                 assert_eq!(beside, expected.into_iter().map(|value| (value, vec![])).collect::<Vec<_>>(), "{:?}", fresh.system);
             )*};
         }
-        each!(flag tiny large single double exact text bytes uuid date time local utc doubles);
+        each!(flag tiny large single double exact text uuid date bytes time local utc doubles);
     }
 }
 

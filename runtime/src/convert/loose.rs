@@ -23,7 +23,8 @@ pub(crate) fn from_text(text: Cow<'_, str>, wanted: Type) -> Result<Value<'_>, M
             Some(bits) => {
                 from_hex(bits).and_then(|bytes| Some(Value::Float(f64::from_be_bytes(bytes.try_into().ok()?))))
             }
-            None => text.parse().ok().map(Value::Float),
+            // Babelfish pads it with spaces.
+            None => text.trim_ascii().parse().ok().map(Value::Float),
         },
         Type::Decimal => Decimal::parse(&text).map(Value::Decimal),
         Type::Bytes | Type::Numbers(_) => from_hex(&text).map(|bytes| Value::Bytes(bytes.into())),

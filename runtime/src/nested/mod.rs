@@ -109,6 +109,12 @@ mod tests {
     }
 
     #[test]
+    fn reads_a_padded_float() {
+        let cells = [Some(" 1.0000000000000001e-01  ".into())];
+        assert_eq!(cell(&cells, 0, Type::F64, Decimals::Exact).ok(), Some(Value::Float(0.1)));
+    }
+
+    #[test]
     fn reads_xml_where_a_missing_attribute_is_null() {
         let text =
             r#"<row c0="1" c2="a&lt;&amp;&quot;&#x0A;&#x1F600;"/><row c1="&lt;row c0=&quot;2&quot;/&gt;" /><row/>"#;
