@@ -45,6 +45,12 @@ pub async fn read_as<R: Send + 'static>(
     crate::sink::unbox::<Collect<R>>(sink).map(|collected| collected.rows)
 }
 
+/// Gives a field's value to `put`. In a function of its own, the temporary is checked once and not for each column.
+#[inline(always)]
+pub fn lend_to<Column>(put: &mut dyn FnMut(&Value<'_>), field: &impl Bind<Column, Optional>) {
+    put(&field.lend());
+}
+
 /// The rows of a child table.
 pub fn rows<T: Stored>(rows: impl IntoIterator<Item: crate::Table<Stored = T>>) -> Value<'static> {
     let width = T::info().written_columns().count();

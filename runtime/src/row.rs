@@ -130,6 +130,13 @@ impl<'r> Row<'r> {
         }
     }
 
+    /// The first columns, which need no list of positions.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn leading<T: Columns>(&self, labels: &str) -> Result<T::Out> {
+        const IN_ORDER: [usize; precast_common::WIDEST_TUPLE] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11];
+        self.columns::<T>(&IN_ORDER, labels)
+    }
+
     /// For `sql!`, the position of the column that has this name, whatever its case and underscores.
     pub fn position(&self, name: &str) -> Result<usize> {
         fn letters(name: &str) -> impl Iterator<Item = u8> {

@@ -36,11 +36,14 @@ impl Column<'_> {
     }
 }
 
-/// A read of columns from the variable `row`, as a tuple. `positions` is a slice.
-pub fn columns(columns: &[Column<'_>], positions: &TokenStream) -> TokenStream {
+/// A read of columns from the variable `row`, as a tuple. `positions` is a slice, unless they are the first.
+pub fn columns(columns: &[Column<'_>], positions: Option<TokenStream>) -> TokenStream {
     let (row, types) = (hidden("row"), columns.iter().map(Column::decoded_as));
     let labels = columns.iter().map(|column| column.label).collect::<Vec<_>>().join("\n");
-    quote!(#row.columns::<(#(#types,)*)>(#positions, #labels))
+    match positions {
+        Some(positions) => quote!(#row.columns::<(#(#types,)*)>(#positions, #labels)),
+        None => quote!(#row.leading::<(#(#types,)*)>(#labels)),
+    }
 }
 
 /// The variable that holds one of the reads that make up a record.
@@ -55,9 +58,9 @@ pub fn member(part_index: usize, nth: usize, span: Span) -> TokenStream {
     quote_spanned!(part.span()=> #part.#nth)
 }
 
-fn as_column(shape: &Shape) -> Option<(Literal, Column<'_>)> {
+fn as_column(shape: &Shape) -> Option<(usize, Column<'_>)> {
     let Shape::Value { index, ty, nullable, scale, ref label } = *shape else { return None };
-    Some((Literal::usize_unsuffixed(index), Column { ty, nullable, scale, label }))
+    Some((index, Column { ty, nullable, scale, label }))
 }
 
 /// A closure from a row to its value.
@@ -138,7 +141,8 @@ fn record(form: &RecordForm, fields: &[(String, Shape)], anonymous: &mut Vec<Vec
     while let rest @ [(_, next), ..] = &fields[values.len()..] {
         let (positions, run): (Vec<_>, Vec<_>) =
             rest.iter().take(WIDEST_TUPLE).map_while(|(_, field)| as_column(field)).unzip();
-        let read = if run.is_empty() { result(next, anonymous) } else { columns(&run, &quote!(&[#(#positions),*])) };
+        let listed = positions.iter().copied().ne(0..run.len()).then(|| quote!(&[#(#positions),*]));
+        let read = if run.is_empty() { result(next, anonymous) } else { columns(&run, listed) };
         if matches!(form, RecordForm::Tuple) && run.len() == fields.len() {
             return read;
         }

@@ -141,9 +141,7 @@ fn table_impl(id: TableId, table: &Table, item: &ItemStruct) -> TokenStream {
         reads.extend(quote!(#field: #value,));
         if !column.is_supplied() {
             let ty = paths::rust_type(column.ty);
-            writes.extend(
-                quote!(#put(&::precast::__private::Bind::<#ty, ::precast::__private::Optional>::lend(&self.#field));),
-            );
+            writes.extend(quote!(::precast::__private::lend_to::<#ty>(#put, &self.#field);));
         }
         at += 1;
     }
@@ -156,7 +154,7 @@ fn table_impl(id: TableId, table: &Table, item: &ItemStruct) -> TokenStream {
     let parts = to_read.chunks(WIDEST_TUPLE).enumerate().map(|(index, run)| {
         let first = index * WIDEST_TUPLE;
         let positions = if first == 0 { quote!(#columns) } else { quote!(&#columns[#first..]) };
-        let (variable, read) = (decode::part(index, Span::call_site()), decode::columns(run, &positions));
+        let (variable, read) = (decode::part(index, Span::call_site()), decode::columns(run, Some(positions)));
         quote!(let #variable = #read?;)
     });
     quote! {

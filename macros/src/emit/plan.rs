@@ -32,7 +32,7 @@ pub struct Plan {
     pub children: Vec<String>,
 }
 
-fn type_source(ty: Type) -> String {
+pub fn type_source(ty: Type) -> String {
     match ty {
         Type::Numbers(number) => format!("Type::Numbers(Number::{number:?})"),
         _ => format!("Type::{ty:?}"),

@@ -2,9 +2,9 @@
 
 use std::fmt::Write;
 
-use precast_common::Dialect;
+use precast_common::{Dialect, Storage};
 
-use super::plan::storage_source;
+use super::plan::{storage_source, type_source};
 use crate::model::{Column, Model, Table, TableId};
 
 /// The source text of `SCHEMA`'s value, where `::precast::__private::*` is in scope.
@@ -72,7 +72,10 @@ fn column(column: &Column) -> String {
     if let Some(name) = &column.sql_name {
         let _ = write!(details, "sql_name: Some({name:?}),");
     }
-    let plain =
-        format!("ColumnInfo::new({:?}, {}, {})", column.field, storage_source(&column.storage), column.nullable);
+    let Column { field, storage, nullable, .. } = column;
+    let plain = match *storage == Storage::of(storage.ty) {
+        true => format!("ColumnInfo::of({field:?}, {}, {nullable})", type_source(storage.ty)),
+        false => format!("ColumnInfo::new({field:?}, {}, {nullable})", storage_source(storage)),
+    };
     if details.is_empty() { plain } else { format!("ColumnInfo {{ {details} ..{plain} }}") }
 }

@@ -1,6 +1,6 @@
 //! A model as data, as `#[model]` writes it.
 
-use precast_common::{Dialect, Naming, Storage};
+use precast_common::{Dialect, Naming, Storage, Type};
 
 use super::Schema;
 
@@ -67,6 +67,11 @@ impl TableInfo {
 }
 
 impl ColumnInfo {
+    /// A column with no details. Most are, and this is the cheapest form for rustc to check.
+    pub const fn of(field: &'static str, ty: Type, nullable: bool) -> Self {
+        Self::new(field, Storage::of(ty), nullable)
+    }
+
     pub const fn new(field: &'static str, storage: Storage, nullable: bool) -> Self {
         Self {
             field,
