@@ -9,7 +9,7 @@ use crate::sink::{Gather, Sink, unbox};
 use crate::{BoxFuture, Error, Result};
 
 /// A statement that runs when it is awaited. It has its own copy of the query's values, so it can outlive the query.
-// rustc checks an `await` of this in half the time that it takes for a trait's `impl Future`.
+// rustc checks an `await` of this far faster than one of a trait's `impl Future`.
 #[must_use = "a statement does nothing until it is awaited"]
 pub struct Fetching<'e, T> {
     running: BoxFuture<'e, Result<(Box<dyn Sink>, u64)>>,

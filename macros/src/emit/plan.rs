@@ -103,7 +103,7 @@ impl Plan {
         source
     }
 
-    /// An expression of type `&'static Plan`.
+    /// An expression of type `&'static Plan`. Unlike a `static`, it is not evaluated by `cargo check`.
     pub fn expression(&self) -> proc_macro2::TokenStream {
         super::paths::lex(&format!("{{ use ::precast::__private::*; const {{ &{} }} }}", self.source()))
     }

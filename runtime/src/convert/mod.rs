@@ -50,8 +50,8 @@ impl From<&'static str> for Misfit {
 
 /// The text in these bytes, if they are UTF-8.
 ///
-/// On a text of 20 bytes, `str::from_utf8` takes about 130 instructions and `is_ascii` about 20. That is a tenth of
-/// the cost of reading a row of texts.
+/// `str::from_utf8` takes about 130 instructions for a text of 20 bytes, and `is_ascii` far fewer. Asking that first
+/// saves a tenth of the benchmark's join on PostgreSQL.
 #[inline]
 pub(crate) fn as_text(bytes: &[u8]) -> Option<&str> {
     if bytes.is_ascii() {

@@ -1,4 +1,4 @@
-//! Jobs for one thread. That parks by itself, which costs half of what a blocking receive does.
+//! Jobs for one thread. It parks itself, which costs less than a blocking receive.
 
 use std::sync::mpsc::{self, TryRecvError};
 use std::thread::{self, Thread};
