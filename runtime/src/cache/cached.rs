@@ -13,7 +13,6 @@ use crate::intercept::{StatementInfo, StatementKind, Watch};
 use crate::plan::{Bound, Kept, Statement};
 use crate::row::Decoder;
 use crate::sink::{Flow, Gather, Sink, no_rows, too_many_rows, unbox};
-
 use crate::{Database, Error, ErrorKind, Fetching, Result, RowStream, key};
 
 /// Everything that two reads must share to share rows.
