@@ -174,7 +174,7 @@ impl Load<'_> {
                 Loaded::Unsuited => self.take_owned()?,
             };
             let Some(row) = row else { break };
-            let request = Request::write(self.insert_sql.clone(), &params, &order, &row);
+            let request = Request::write(&self.insert_sql, &params, &order, &row);
             connection.run(&request, &mut (Box::new(Discard) as Box<dyn Sink>)).await?;
         }
         if let Some(progress) = self.progress.as_mut().filter(|_| !self.taken.is_multiple_of(ROWS_PER_REPORT)) {

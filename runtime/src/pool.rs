@@ -46,14 +46,16 @@ impl Pool {
             if let Some(lease) = self.try_lease() {
                 return Ok(lease);
             }
-            tokio::time::timeout(self.connect_timeout, self.wait_or_connect()).await.unwrap_or_else(|_| {
-            let (product, place, limit) = (self.connector.dialect().product(), self.connector.place(), self.connect_timeout);
-            let message = format!(
-                "no connection to {product} at {place} within {limit:?}: it does not answer, or all of the pool's are in use"
-            );
-            Err(Error::new(ErrorKind::Timeout, message))
- })
+            tokio::time::timeout(self.connect_timeout, self.wait_or_connect()).await.map_err(|_| self.timed_out())?
         })
+    }
+
+    #[cold]
+    fn timed_out(&self) -> Error {
+        let (product, place) = (self.connector.dialect().product(), self.connector.place());
+        let why = "it does not answer, or all of the pool's are in use";
+        let message = format!("no connection to {product} at {place} within {:?}: {why}", self.connect_timeout);
+        Error::new(ErrorKind::Timeout, message)
     }
 
     async fn wait_or_connect(&self) -> Result<Lease> {

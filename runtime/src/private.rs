@@ -13,7 +13,7 @@ pub use crate::query::Compiled;
 pub use crate::row::Row;
 pub use crate::schema::catalog;
 pub use crate::schema::info::{ColumnInfo, ForeignKeyInfo, OnDelete, TableInfo, TargetInfo, schema};
-use crate::sink::{Collect, Sink};
+use crate::sink::{Collect, Gather, Sink};
 pub use crate::table::{CustomAt, Model, Stored, TableAt, Targets};
 
 /// A query's values and optional parts before any is set.
@@ -41,8 +41,8 @@ pub async fn read_as<R: Send + 'static>(
     decoder: crate::row::Decoder<R>,
 ) -> crate::Result<Vec<R>> {
     let mut sink: Box<dyn Sink> = Box::new(Collect::new(decoder));
-    database.0.pool.lease().await?.run(&crate::drivers::Request::read(sql), &mut sink, None).await?;
-    crate::sink::unbox::<Collect<R>>(sink).map(|collected| collected.rows)
+    let count = database.0.pool.lease().await?.run(&crate::drivers::Request::read(sql), &mut sink, None).await?;
+    crate::sink::unbox::<Collect<R>>(sink)?.finish(count)
 }
 
 /// Gives a field's value to `put`. In a function of its own, the temporary is checked once and not for each column.

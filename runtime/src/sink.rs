@@ -61,7 +61,7 @@ impl Gather for Discard {
 }
 
 pub(crate) struct Collect<R> {
-    pub rows: Vec<R>,
+    rows: Vec<R>,
     decoder: Decoder<R>,
 }
 

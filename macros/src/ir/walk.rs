@@ -50,7 +50,10 @@ impl Expr {
 
     /// Whether the pieces chosen at run time can leave no column in it.
     pub fn may_become_constant(&self) -> bool {
-        let can_vanish = |expr: &Expr| matches!(expr.kind, Kind::Param(param) if expr.nullable || param.role == precast_common::Role::Equal && param.storage.ty.has_clock());
+        let can_vanish = |expr: &Expr| {
+            let Kind::Param(param) = expr.kind else { return false };
+            expr.nullable || param.role == precast_common::Role::Equal && param.storage.ty.has_clock()
+        };
         self.has_choice() || self.any(can_vanish)
     }
 

@@ -5,7 +5,7 @@ use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 
 use super::Resolver;
-use super::captures::{Capture, operand};
+use super::captures::{Capture, operand, peek_through};
 use super::host::BlockId;
 use super::scope::{Binding, let_patterns};
 use super::value::Val;
@@ -18,6 +18,12 @@ pub type Outcomes<T> = Vec<(ir::Expr, T)>;
 
 fn taken(part: usize) -> ir::Expr {
     ir::Expr::choose(Test::Taken(part), ir::Expr::bool(true), ir::Expr::bool(false))
+}
+
+/// Borrowing a scrutinee is our doing, so a pattern's `Copy` variable is handed on as the user would get it.
+fn unborrowed(name: &impl ToTokens) -> TokenStream {
+    let value = peek_through(name);
+    quote!(#[allow(unused_variables)] let #name = #value;)
 }
 
 impl Resolver<'_> {
@@ -44,11 +50,7 @@ impl Resolver<'_> {
         let result = self.scoped(|this| {
             for name in patterns.iter().flat_map(|pattern| pattern.variables()) {
                 if borrowed {
-                    // Borrowing the scrutinee is our doing, so a `Copy` value is handed on as the user would get it.
-                    this.facts.host.statement(
-                        block,
-                        quote!(#[allow(unused_variables)] let #name = ::precast::__private::Peek(::precast::__private::Lent(#name)).get();),
-                    );
+                    this.facts.host.statement(block, unborrowed(&name));
                 }
                 this.scope.push(&name, Binding::Rust);
             }
@@ -142,11 +144,9 @@ impl Resolver<'_> {
         let Some(capture) = self.as_capture(guard)? else {
             bail!(guard, "this `match` is on a Rust value, so its guards cannot use a row; move the test into the arm");
         };
-        let names = pattern.variables().into_iter().filter(|_| borrowed);
+        let names = pattern.variables().into_iter().filter(|_| borrowed).map(|name| unborrowed(&name));
         let code = capture.around(Clone::clone);
-        Ok(
-            quote!(if { #(#[allow(unused_variables)] let #names = ::precast::__private::Peek(::precast::__private::Lent(#names)).get();)* #code }),
-        )
+        Ok(quote!(if { #(#names)* #code }))
     }
 
     pub(super) fn conditional(&mut self, expr: &Expr) -> Result<Val> {

@@ -94,7 +94,12 @@ impl Capture {
 
 /// A place's value if that is `Copy`, else a reference to it.
 pub fn peek(place: &TokenStream) -> TokenStream {
-    quote!(::precast::__private::Peek(::precast::__private::Lent(&#place)).get())
+    peek_through(&quote!(&#place))
+}
+
+/// The same, given a reference to the place.
+pub fn peek_through(reference: &impl quote::ToTokens) -> TokenStream {
+    quote!(::precast::__private::Peek(::precast::__private::Lent(#reference)).get())
 }
 
 /// An expression as one operand, whatever stands around it.

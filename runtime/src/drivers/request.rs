@@ -1,7 +1,7 @@
 //! A statement as a driver gets it.
 
-use std::borrow::Cow;
 use std::hash::{Hash, Hasher};
+use std::sync::Arc;
 
 use precast_common::{Param, Value};
 
@@ -35,7 +35,7 @@ impl Answer {
 pub(crate) enum Sql {
     /// Known by its fingerprint, so its text is never hashed or compared.
     Built(&'static Text),
-    Other(Cow<'static, str>),
+    Other(Arc<str>),
 }
 
 impl std::ops::Deref for Sql {
@@ -96,7 +96,7 @@ impl<'a> Request<'a> {
                 changed.push(Some(value));
             }
         }
-        let sql = statement.assembled_sql().map_or(Sql::Built(statement.text), |sql| Sql::Other(sql.to_owned().into()));
+        let sql = statement.assembled_sql().map_or(Sql::Built(statement.text), |sql| Sql::Other(sql.into()));
         Ok(Self {
             sql,
             params: plan.params,
@@ -109,12 +109,12 @@ impl<'a> Request<'a> {
     }
 
     /// A write of the runtime's own, whose values are encoded already.
-    pub fn write(sql: String, params: &'a [Param], order: &'a [[u8; 2]], values: &'a [Value<'a>]) -> Self {
+    pub fn write(sql: &str, params: &'a [Param], order: &'a [[u8; 2]], values: &'a [Value<'a>]) -> Self {
         Self { params, order, values, answer: Answer::Count, ..Self::read(sql) }
     }
 
     /// A read of the runtime's own, with no values.
-    pub fn read(sql: impl Into<Cow<'static, str>>) -> Self {
+    pub fn read(sql: impl Into<Arc<str>>) -> Self {
         Self {
             sql: Sql::Other(sql.into()),
             params: &[],
