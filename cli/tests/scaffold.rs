@@ -36,6 +36,22 @@ fn warns(warnings: &str, expected: &[&str]) {
 }
 
 #[test]
+fn a_sqlite_key_is_generated_only_in_a_table_with_a_rowid() {
+    let (generated, plain) = ("#[key(generated)]", "#[key]");
+    for (options, key) in [
+        ("", generated),
+        ("STRICT", generated),
+        ("WITHOUT ROWID", plain),
+        ("WITHOUT ROWID, STRICT", plain),
+        ("STRICT, WITHOUT ROWID", plain),
+    ] {
+        let (model, _) =
+            of_script(format!("CREATE TABLE t (id INTEGER PRIMARY KEY) {options};"), &["--dialect", "sqlite"]);
+        assert!(model.unwrap().contains(key), "{options}");
+    }
+}
+
+#[test]
 fn management_studio_scripts_read_alike_in_every_encoding() {
     let windows = SSMS.replace('\n', "\r\n");
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();

@@ -215,6 +215,7 @@ impl Script {
             inherited.retain(|column| table.columns.iter().all(|own| own.name != column.name));
             table.columns.splice(..0, inherited);
         }
+        tokens.eat("strict ,");
         table.lacks_rowid = tokens.eat("without rowid");
         Ok(())
     }
